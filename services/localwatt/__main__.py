@@ -1,0 +1,3 @@
+from localwatt.cli.main import main
+
+main()

@@ -1,0 +1,43 @@
+"""The `localwatt` command."""
+
+import importlib
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+from localwatt import __version__
+from localwatt.cli import commands
+from localwatt.errors import InputError
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"localwatt {__version__}")
+        raise typer.Exit
+
+
+def build_app() -> typer.Typer:
+    # Typer's own tracebacks can print local variables, and those can hold secrets.
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+    @app.callback()
+    def root(
+        version: Annotated[
+            bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+        ] = False,
+    ) -> None:
+        """A local energy market. Money is in cents, energy in kWh."""
+
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def main() -> None:
+    try:
+        build_app()(prog_name="localwatt")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,102 @@
+"""One period's problem and its published answer.
+
+Energy, prices and money are integers here: millionths of a kWh, of a cent per kWh and of a cent.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+MICRO = 1_000_000
+MAX_ENERGY = 1_000_000 * MICRO
+MAX_PRICE = 10_000 * MICRO
+
+DEFAULT_RETAIL = 12.5
+DEFAULT_FEED_IN = 10.0
+DEFAULT_REQUIRED_GAIN = 0.2
+DEFAULT_LOSS = 0.005
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Codes = NDArray[np.uint8]
+
+Mode = Literal["npo", "po"]
+Admission = Literal["opt-out", "all"]
+SolverName = Literal["fast", "paper", "exhaustive"]
+# Utility of a gain of z cents: ln(1 + z), or 2(sqrt(1 + z) − 1).
+Preference = Literal["log", "sqrt"]
+NoTradeReason = Literal[
+    "no_buyers",
+    "no_sellers",
+    "no_price_gap",
+    "losses_exceed_gap",
+    "required_gain_out_of_reach",
+    "solver_failed",
+]
+
+
+class StayOut(IntEnum):
+    """Why a participant has no local trade. The values are stored, so they never change."""
+
+    TRADES = 0
+    NOTHING_TO_TRADE = 1
+    NO_TRADE = 2  # the whole period has none; the schedule's reason says why
+    GAIN_OUT_OF_REACH = 3
+    CROWDED_OUT = 4
+    NOT_SCHEDULED = 5  # admitted, but others make better use of the volume
+
+
+class InvalidMarketError(ValueError):
+    """The market as described cannot exist."""
+
+
+class SolverError(RuntimeError):
+    """A solver gave up on a valid market."""
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    """All that a clearing depends on. The arrays hold one entry per participant."""
+
+    mode: Mode
+    admission: Admission
+    preference: Preference
+    retail_price: int
+    feed_in_price: int
+    net_demand: Ints  # import less export: a buyer above zero, a seller below
+    loss_a: Floats  # per kWh
+    loss_b: Floats
+    required_gain: Ints  # binds in PO only
+    weight: Floats
+    priority: Ints  # of two tied participants, the lower stays out
+
+
+@dataclass(frozen=True, slots=True)
+class Schedule:
+    """The published prices and quantities. With no trade there is a reason and no price."""
+
+    reason: NoTradeReason | None
+    buy_price: int | None
+    sell_price: int | None
+    local_energy: Ints  # never negative; the sign of net_demand gives the side
+    loss: Ints
+    stay_out: Codes  # StayOut values
+    welfare: float
+    multiplier: float | None  # on the balance of buyers' and sellers' volume
+    duality_gap: float | None  # of this schedule at these prices
+
+    @property
+    def status(self) -> Literal["cleared", "no_trade"]:
+        return "cleared" if self.reason is None else "no_trade"
+
+
+def no_trade(problem: Problem, reason: NoTradeReason) -> Schedule:
+    """The schedule that leaves everyone with the utility."""
+    nothing = np.zeros(len(problem.net_demand), np.int64)
+    stay_out = np.where(problem.net_demand == 0, StayOut.NOTHING_TO_TRADE, StayOut.NO_TRADE)
+    return Schedule(
+        reason, None, None, nothing, nothing.copy(), stay_out.astype(np.uint8), 0.0, None, None
+    )

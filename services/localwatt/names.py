@@ -1,0 +1,18 @@
+"""What a market or a meter may be called."""
+
+import unicodedata
+
+MAX_NAME_LENGTH = 64
+
+
+def name_fault(name: str) -> str | None:
+    """Why `name` cannot identify a market or a meter, or None if it can."""
+    if not name:
+        return "is empty"
+    if len(name) > MAX_NAME_LENGTH:
+        return f"is longer than {MAX_NAME_LENGTH} characters"
+    if name != name.strip():
+        return "starts or ends with a space"
+    if not name.isprintable() and any(unicodedata.category(c)[0] == "C" for c in name):
+        return "holds a control character"
+    return None

@@ -1,0 +1,22 @@
+"""What the user may say about input files. None means that the files must tell."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from localwatt.tables.options import TableOptions
+
+Unit = Literal["wh", "kwh", "mwh", "w", "kw", "mw"]
+
+
+@dataclass(frozen=True)
+class ReadOptions(TableOptions):
+    region: str | None = None
+    timezone: str | None = None
+    unit: Unit | None = None
+    labels: Literal["start", "end"] | None = None
+    values: Literal["intervals", "cumulative"] | None = None
+    interval_minutes: int | None = None
+    empty_as_zero: bool = False
+
+    def remedy(self, flag: str, edit: str) -> str:
+        return f"pass {flag}"

@@ -1,0 +1,18 @@
+"""What settles a table that can be read in two ways."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal["point", "comma"]
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    encoding: str | None = None
+    decimal: DecimalMark | None = None
+    date_order: DateOrder | None = None
+
+    def remedy(self, flag: str, edit: str) -> str:
+        """The advice that ends a message. Where no flag is on offer, the file must change."""
+        return edit

@@ -1,0 +1,6 @@
+"""The methods of Wu et al. (2015, doi:10.1109/TII.2015.2426052), on cvxpy."""
+
+from localwatt.market.paper.fixed_price import FixedPriceModel, PaperResult
+from localwatt.market.paper.search import find_prices
+
+__all__ = ["FixedPriceModel", "PaperResult", "find_prices"]

@@ -1,0 +1,96 @@
+"""Turns a table's time labels into UTC instants."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from localwatt.errors import InputError
+from localwatt.feeds.eia.layouts import Layout
+from localwatt.feeds.eia.series import HOUR, daily_data, label_fault
+from localwatt.feeds.options import ReadOptions
+from localwatt.market.types import Ints
+from localwatt.tables import LINE, Sheet, TimeReader
+from localwatt.tables.options import DateOrder
+from localwatt.tables.spellings import possible_orders
+from localwatt.tables.zones import to_utc, zone_named
+
+TIME = "time"
+HAS_VALUE = "has_value"
+SERIES = "series"
+
+_DAILY_EXPORT = re.compile(r"[\d/]+, \w+( Time)?")  # 11/2/2021, Mountain Time
+_US_SPELLING = re.compile(r"(?i)[ap]\.?m|^\d/|/\d/")
+
+
+def utc_labels(
+    sheet: Sheet, layout: Layout, rows: pl.DataFrame, options: ReadOptions
+) -> tuple[pl.DataFrame, Ints, str]:
+    """The rows of hours that exist, their labels, and the clock that the file keeps."""
+    if _DAILY_EXPORT.fullmatch(rows[TIME][0] or ""):
+        raise daily_data(sheet.document.name)
+    order = options.date_order or _date_order(sheet, layout, rows, options)
+    labels, zoned = TimeReader(sheet, layout.time, replace(options, date_order=order)).read(
+        rows, TIME
+    )
+    if fault := label_fault(labels):
+        raise _refusal(sheet, rows, *fault)
+    if layout.in_utc or zoned.all():
+        return rows, labels, "UTC" if layout.in_utc and not zoned.any() else "zone as labelled"
+    if options.timezone is None:
+        advice = "has no time zone; pass --timezone, with a name such as America/Los_Angeles or UTC"
+        raise _refusal(sheet, rows, int(zoned.argmin()), advice)
+
+    instants = to_utc(labels, zone_named(options.timezone))
+    skipped = instants.skipped & ~zoned
+    if (impossible := skipped & rows[HAS_VALUE].to_numpy()).any():
+        cause = f"did not exist in {options.timezone}, whose clocks went forward; check --timezone"
+        raise _refusal(sheet, rows, int(impossible.argmax()), cause)
+    if skipped.any():
+        sheet.note("An empty row for the hour that the spring clock change skips is dropped.")
+    local = np.where(_in_second_pass(rows, labels), instants.later, instants.earlier)
+    labels = np.where(zoned, labels, local)
+    if fault := label_fault(labels):
+        raise _refusal(sheet, rows, fault[0], f"in {options.timezone} {fault[1]} in UTC")
+    return rows.filter(~skipped), labels[~skipped], options.timezone
+
+
+def _refusal(sheet: Sheet, rows: pl.DataFrame, row: int, cause: str) -> InputError:
+    return InputError(f"{sheet.place(rows[LINE][row])}: {rows[TIME][row][:60]!r} {cause}")
+
+
+def _in_second_pass(rows: pl.DataFrame, clock: Ints) -> Ints:
+    """1 for the later of two rows that autumn gives one label, in rising or falling files."""
+    frame = rows.select(SERIES, clock=pl.Series(clock))
+    later = pl.col("clock").cum_count(reverse=bool(clock[0] > clock[-1])) % 2 == 0
+    return frame.select(later.over(SERIES, "clock")).to_series().to_numpy().astype(np.int64)
+
+
+def _date_order(
+    sheet: Sheet, layout: Layout, rows: pl.DataFrame, options: ReadOptions
+) -> DateOrder | None:
+    """EIA puts the month first, but a spreadsheet may not have. None leaves it to the reader."""
+    texts = rows[TIME].drop_nulls()
+    if texts.is_empty() or not possible_orders(texts[0]):
+        return None
+    orders: set[DateOrder] = {"dmy", "mdy", "ymd"}
+    for day in texts.str.extract(r"(\d+[-/.] ?\d+[-/.] ?\d+)").drop_nulls().unique():
+        orders &= possible_orders(day) or orders
+    if len(orders) < 2:
+        return min(orders, default=None)
+
+    # Read in the wrong order, the step from one day to the next becomes a month.
+    spans = {}
+    for order in orders:
+        reader = TimeReader(sheet, layout.time, replace(options, date_order=order))
+        spans[order] = int(np.ptp(reader.read(rows, TIME)[0]))
+    compact = {order for order, span in spans.items() if span < 27 * 24 * HOUR}
+    if len(compact) == 1:
+        return compact.pop()
+    if "mdy" in orders and _US_SPELLING.search(texts[0]):
+        sheet.note(
+            "No date tells day from month, so the month is taken to be first, as EIA has it."
+        )
+        return "mdy"
+    return None

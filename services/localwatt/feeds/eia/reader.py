@@ -1,0 +1,50 @@
+"""Tells EIA's files from others, and reads any mix of them as one region's hours."""
+
+import re
+from collections.abc import Sequence
+
+from localwatt.errors import InputError
+from localwatt.feeds.eia.answers import PageCheck, decode_answers, read_answers
+from localwatt.feeds.eia.data import EiaData, names_of
+from localwatt.feeds.eia.layouts import is_eia_header
+from localwatt.feeds.eia.regions import RegionChoice
+from localwatt.feeds.eia.series import FileValues
+from localwatt.feeds.eia.sheets import read_sheet
+from localwatt.feeds.options import ReadOptions
+from localwatt.tables import Document, find_header
+from localwatt.tables.limits import MB
+
+MAX_JSON_MB = 128  # JSON is held whole; one page of the API is about 1 MB
+_ANSWER_MEMBER = re.compile(r'"(response|respondent|subba|fromba|apiVersion|error)"\s*:')
+
+
+def recognises(document: Document) -> bool:
+    if document.kind == "json":
+        return bool(_ANSWER_MEMBER.search(document.head))
+    return find_header(document, is_eia_header) is not None
+
+
+def read(documents: Sequence[Document], options: ReadOptions) -> EiaData:
+    choice, pages = RegionChoice(options.region), PageCheck()
+    files = [
+        _read_json(document, choice, pages)
+        if document.kind == "json"
+        else read_sheet(document, choice, options)
+        for document in documents
+    ]
+    region = choice.settle(names_of([document.name for document in documents]))
+    for file in files:
+        file.labels = options.labels or file.labels
+    return EiaData(files, region, pages.notes())
+
+
+def _read_json(document: Document, choice: RegionChoice, pages: PageCheck) -> FileValues:
+    if document.size > MAX_JSON_MB * MB:
+        raise InputError(
+            f"{document.name}: JSON over the limit of {MAX_JSON_MB} MB; give each page as a file"
+        )
+    with document.open() as stream:
+        answers = decode_answers(document.name, stream.read())
+    for answer in answers:
+        pages.add(document.name, answer)
+    return read_answers(document.name, answers, choice)

@@ -1,0 +1,156 @@
+"""What the readers hand on, and how the values of many files become one series each."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from localwatt.errors import InputError
+from localwatt.market.types import Floats, Ints
+
+HOUR = 3600
+EARLIEST = int(datetime(1990, 1, 1, tzinfo=UTC).timestamp())
+LATEST = int(datetime(2100, 1, 1, tzinfo=UTC).timestamp())
+MAX_MWH = 1e15  # far past any spike, but totals stay finite
+
+# Since July 2024 EIA gives solar in two parts: without and with a battery of its own.
+Part = Literal["demand", "solar", "solar_with_battery"]
+PARTS_BY_CODE: dict[str, Part] = {"D": "demand", "SUN": "solar", "SNB": "solar_with_battery"}
+
+
+@dataclass(frozen=True, slots=True)
+class Values:
+    part: Part
+    label: Ints  # the UTC instant that the row is labelled with
+    mwh: Floats  # NaN where the row gives no value
+
+
+@dataclass(slots=True)
+class FileValues:
+    """One file's rows for the chosen region."""
+
+    name: str
+    format: str
+    clock: str = "UTC"
+    labels: Literal["start", "end"] = "end"
+    values: list[Values] = field(default_factory=list)
+
+
+@dataclass(frozen=True, slots=True)
+class Hours:
+    """Every hour that has a row, in order. NaN stands for no value."""
+
+    start: Ints
+    demand_mwh: Floats
+    solar_mwh: Floats
+    notes: Sequence[str]
+
+
+def iso(seconds: int) -> str:
+    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def label_fault(labels: Ints) -> tuple[int, str] | None:
+    """The position of the first label that cannot mark an hour, and why."""
+    for wrong, cause in (
+        ((labels < EARLIEST) | (labels >= LATEST), "is not between 1990 and 2100"),
+        (labels % HOUR != 0, "is not on the hour, and a trace must be hourly"),
+    ):
+        if wrong.any():
+            return int(wrong.argmax()), cause
+    return None
+
+
+def not_load_data(name: str) -> InputError:
+    return InputError(
+        f"{name}: this is interchange between regions, not load data; "
+        "a trace needs demand (EIA's region-data or BALANCE files)"
+    )
+
+
+def unit_fault(unit: str | None) -> str | None:
+    if unit is None or re.sub(r"[\s-]", "", unit).lower() in ("megawatthours", "mwh", "mw"):
+        return None
+    return f"the unit is {unit[:30]!r}, not megawatthours"
+
+
+def daily_data(name: str) -> InputError:
+    return InputError(f"{name}: this is daily or coarser data, and a trace must be hourly")
+
+
+def join_by_hour(files: Sequence[FileValues]) -> Hours:
+    rows = pl.concat([_rows(file, number) for number, file in enumerate(files) if file.values])
+    start = np.unique(rows["start"].to_numpy())
+    notes: list[str] = []
+    parts = {}
+    for part in PARTS_BY_CODE.values():
+        given = rows.filter(pl.col("part") == part, pl.col("mwh").is_not_nan())
+        once = _each_hour_once(given, part.replace("_", " "), files, notes)
+        parts[part] = np.full(len(start), np.nan)
+        parts[part][np.searchsorted(start, once["start"].to_numpy())] = once["mwh"].to_numpy()
+
+    solar, with_battery = parts["solar"], parts["solar_with_battery"]
+    if not np.isnan(with_battery).all():
+        notes.append("Solar is the sum of EIA's two parts, without and with battery storage.")
+        solar = np.where(np.isnan(solar), with_battery, solar + np.nan_to_num(with_battery))
+    if negative := int((solar < 0).sum()):
+        notes.append(f"Solar is negative in {counted(negative, 'hour')}, and counts as zero there.")
+    return Hours(start, parts["demand"], np.maximum(solar, 0), notes)
+
+
+def _rows(file: FileValues, number: int) -> pl.DataFrame:
+    to_start = HOUR if file.labels == "end" else 0
+    rows = pl.concat(
+        pl.DataFrame({"start": values.label - to_start, "mwh": values.mwh}).with_columns(
+            part=pl.lit(values.part), file=pl.lit(number)
+        )
+        for values in file.values
+    )
+    steps = np.diff(np.unique(rows["start"].to_numpy()))
+    if len(steps) > 1 and steps.min() >= 23 * HOUR:
+        raise daily_data(file.name)
+    return rows
+
+
+def _each_hour_once(
+    rows: pl.DataFrame, series: str, files: Sequence[FileValues], notes: list[str]
+) -> pl.DataFrame:
+    """Of an hour's values the last stands, since EIA revises its figures."""
+    if rows["start"].is_unique().all():
+        return rows
+    mwh = pl.col("mwh")
+    once = rows.group_by("start").agg(
+        mwh.last(),
+        copies=pl.len(),
+        spread=mwh.max() - mwh.min(),
+        first_file=pl.col("file").first(),
+        last_file=pl.col("file").last(),
+    )
+    repeated = once.filter(pl.col("copies") > 1).sort("start")
+    notes.append(f"The {series} of {counted(len(repeated), 'hour')} is repeated, and counts once.")
+    revised = repeated.filter(pl.col("spread") > 0)
+    if revised.is_empty():
+        return once
+    first = revised.row(0, named=True)
+    names = " and ".join(
+        dict.fromkeys(files[first[end]].name for end in ("first_file", "last_file"))
+    )
+    far_apart = len(revised.filter(pl.col("spread") > 0.2 * mwh.abs()))
+    if far_apart >= max(12, len(repeated) / 3):
+        raise InputError(
+            f"{names}: {far_apart:,} hours have two very different values of {series}, the first "
+            f"at {iso(first['start'])}; give the rows of one region only"
+        )
+    notes.append(
+        f"The copies differ in {counted(len(revised), 'hour')}, the first at "
+        f"{iso(first['start'])} in {names}; the value given last is used."
+    )
+    return once

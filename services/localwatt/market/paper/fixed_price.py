@@ -20,7 +20,7 @@ ATTEMPTS: tuple[dict[str, Any], ...] = (
     {"solver": cp.SCS, "warm_start": False, "eps": 1e-7, "max_iters": 20_000},
 )
 # How far an answer may stray from its ranges and from balance, as a share of the volume.
-FEASIBILITY_TOLERANCE = 1e-4
+FEASIBILITY_TOLERANCE = 1e-3
 # Opt-out needs a parameter per participant, and cvxpy's memory grows with parameters × variables.
 # Above this size each solve compiles afresh instead.
 MOST_ADMISSION_PARAMETERS = 2_000

@@ -40,8 +40,10 @@ def first_rows(head: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         return
 
 
-def find_header(document: Document, accepts: Callable[[Sequence[str]], bool]) -> Header | None:
-    """The first row whose column keys `accepts` takes, under any separator."""
+def find_header(
+    document: Document, accepts: Callable[[Sequence[str]], bool], below: int = 0
+) -> Header | None:
+    """The first row under line `below` whose column keys `accepts` takes, with any separator."""
     if document.kind != "table":
         return None
     head = document.head
@@ -54,7 +56,7 @@ def find_header(document: Document, accepts: Callable[[Sequence[str]], bool]) ->
             if len(titles) > limits.MAX_COLUMNS:
                 raise InputError(f"{document.place(line)}: over {limits.MAX_COLUMNS:,} columns")
             keys = [column_key(title) for title in titles]
-            if any(keys) and accepts(keys):
+            if line > below and any(keys) and accepts(keys):
                 found.append(Header(titles, keys, line, delimiter, above))
                 break
             above.append(titles)

@@ -1,6 +1,6 @@
 """Reads numbers in either decimal convention, and refuses to guess between them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 
@@ -31,7 +31,11 @@ class NumberReader:
         self._mark = options.decimal
 
     def read(
-        self, batch: pl.DataFrame, names: Sequence[str], missing: Sequence[str] = ()
+        self,
+        batch: pl.DataFrame,
+        names: Sequence[str],
+        missing: Sequence[str] = (),
+        titles: Mapping[str, str] | None = None,
     ) -> pl.DataFrame:
         """`batch` with these columns as floats; null where a cell is empty or says "n/a"."""
         if self._mark is None:
@@ -42,7 +46,9 @@ class NumberReader:
             text, values = batch[name], plain[name]
             regular = values.null_count() == text.null_count() and values.is_finite().all()
             if not regular or self._mark == "comma":
-                values = self._read_carefully(text, batch[LINE], missing)
+                values = self._read_carefully(
+                    text.alias((titles or {}).get(name, name)), batch[LINE], missing
+                ).alias(name)
             columns.append(values)
         return batch.with_columns(columns)
 

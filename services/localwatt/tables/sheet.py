@@ -17,6 +17,7 @@ from localwatt.tables.header import Header, column_key
 
 LINE = "line"
 BATCH_BYTES = 8 << 20
+_SAMPLE_BYTES = 1 << 18
 
 _UNIT = re.compile(r"[(\[].*[)\]]|(?i:[km]?wh?|utc|%|-|\w+/kwh|cents?|units?|text|date|time)")
 _TOTAL = re.compile(r"(grand_|sub_?)?totals?|sum|summe|gesamt|totaal")
@@ -69,21 +70,33 @@ def _long_line(document: Document, line: int) -> InputError:
 class Sheet:
     """The rows of one table."""
 
-    def __init__(self, document: Document, header: Header) -> None:
+    def __init__(
+        self, document: Document, header: Header, keep_repeated_headers: bool = False
+    ) -> None:
         self.document = document
         self.header = header
-        self.place = document.place
+        self._drops_headers = not keep_repeated_headers
         self._width = len(header.keys)
         self.units: Sequence[str] = [""] * self._width  # from a row of units below the header
         self._first_line = header.line + 1
         self._check_first_row()
         self._check_last_rows()
 
+    def place(self, line: int) -> str:
+        return self.document.place(line)
+
+    def sample(self) -> pl.DataFrame:
+        """The first rows, with every column under its position."""
+        columns = {str(index): index for index in range(len(self.header.keys))}
+        return next(self.batches(columns, _SAMPLE_BYTES), pl.DataFrame())
+
     def note(self, sentence: str) -> None:
         if sentence not in self.document.notes:
             self.document.notes.append(sentence)
 
-    def batches(self, columns: Mapping[str, int]) -> Iterator[pl.DataFrame]:
+    def batches(
+        self, columns: Mapping[str, int], size: int | None = None
+    ) -> Iterator[pl.DataFrame]:
         """The columns at these positions, under these names, and LINE. Empty cells are null."""
         wanted = sorted(set(columns.values()))
         renamed = [pl.col(str(index)).alias(name) for name, index in columns.items()]
@@ -91,7 +104,7 @@ class Sheet:
             for _ in itertools.islice(whole_lines(self.document, stream), self._first_line - 1):
                 pass
             line = self._first_line
-            while chunk := stream.read(min(BATCH_BYTES, self._end - stream.tell())):
+            while chunk := stream.read(max(0, min(size or BATCH_BYTES, self._end - stream.tell()))):
                 if stream.tell() < self._end:
                     rest = stream.readline(limits.MAX_LINE_BYTES)
                     if len(rest) == limits.MAX_LINE_BYTES:
@@ -169,7 +182,7 @@ class Sheet:
             cells.lazy()
             .select(every.str.strip_chars(), LINE)
             .with_columns(pl.when(every != "").then(every))
-            .filter(pl.any_horizontal(every.is_not_null()) & ~is_header)
+            .filter(pl.any_horizontal(every.is_not_null()) & ~(is_header & self._drops_headers))
             .collect()
         )
 

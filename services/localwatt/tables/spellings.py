@@ -10,7 +10,10 @@ from localwatt.tables.options import DateOrder
 
 DAY = 86_400
 _EPOCH = date(1970, 1, 1).toordinal()
-_MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"]
+_MONTHS = [
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+]
 # CST is taken as North America's. IST and BST each name several zones, so they are refused.
 _ZONE_HOURS = {
     **{"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3},
@@ -45,9 +48,9 @@ class Stamp:
 def parse_stamp(text: str, order: DateOrder | None) -> Stamp:
     """Raises ValueError with a cause that can follow the quoted text."""
     text = _plain(text)
-    if count := _EPOCH_COUNT.fullmatch(text):
-        if not (len(text) == 12 and text.startswith("20")):  # that is 202401011000
-            return Stamp(int(count[1]), 0)
+    count = _EPOCH_COUNT.fullmatch(text)
+    if count and not text.startswith(("20", "199")):  # 2024010110 is a date and an hour
+        return Stamp(int(count[1]), 0)
     found = _STAMP.fullmatch(text)
     if not found:
         raise ValueError("is not a date and time; write it like 2024-03-31 14:00")

@@ -30,7 +30,9 @@ class _HeldSheet(Sheet):
         empty = pl.DataFrame(schema={**dict.fromkeys(columns, pl.String), LINE: pl.Int64})
         self.cells = pl.concat([empty, *super().batches(columns)])
 
-    def batches(self, columns: Mapping[str, int]) -> Iterator[pl.DataFrame]:
+    def batches(
+        self, columns: Mapping[str, int], size: int | None = None
+    ) -> Iterator[pl.DataFrame]:
         named = [pl.col(str(index)).alias(name) for name, index in columns.items()]
         yield self.cells.select(*named, LINE).drop_nulls()
 

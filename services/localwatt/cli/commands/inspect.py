@@ -1,0 +1,62 @@
+"""`localwatt inspect`: what some files were understood to hold."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.table import Table
+
+from localwatt.cli.options import Json
+from localwatt.cli.output import print_json, results
+from localwatt.cli.reading_options import with_reading_options
+
+if TYPE_CHECKING:
+    from localwatt.feeds.options import ReadOptions
+
+_MAX_LISTED = 12
+_UNITS = {"kwh": "(kWh)", "mwh": "(MWh)"}
+
+
+def register(app: typer.Typer) -> None:
+    @app.command()
+    @with_reading_options
+    def inspect(
+        files: Annotated[list[Path], typer.Argument(help="Meter files or EIA traces.")],
+        reading: "ReadOptions",
+        json: Json = False,
+    ) -> None:
+        """Show what files hold: format, units, times, totals, gaps and every repair."""
+        from localwatt.feeds.files import inspect_files
+
+        fields = inspect_files(files, reading)
+        if json:
+            print_json(fields)
+        else:
+            _show(fields)
+
+
+def _show(fields: Mapping[str, object]) -> None:
+    grid = Table.grid(padding=(0, 2))
+    grid.add_column(style="bold", no_wrap=True)
+    grid.add_column(overflow="fold")
+    for name, value in fields.items():
+        if value is None or value == []:
+            continue
+        label = " ".join(_UNITS.get(word, word) for word in name.split("_"))
+        if name == "notes" and isinstance(value, list):
+            value = "\n".join(f"- {note}" for note in value)
+        grid.add_row(label[0].upper() + label[1:], _text(value))
+    results.print(grid)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "\n  ".join(_text(part) for part in value.values())
+    if isinstance(value, list | tuple):
+        more = [f"and {len(value) - _MAX_LISTED:,} more"] if len(value) > _MAX_LISTED else []
+        separator = ", " if all(isinstance(part, int | float) for part in value) else "\n"
+        return separator.join([*map(_text, value[:_MAX_LISTED]), *more])
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return f"{value:,.6f}".rstrip("0").rstrip(".")
+    return str(value)

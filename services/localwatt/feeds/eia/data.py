@@ -33,14 +33,12 @@ class EiaData:
         if not np.isnan(hours.solar_mwh).all():
             self._solar = repair_solar(self._start, self._every_hour(hours.solar_mwh))
 
-        self._notes = list(notes)
-        self._notes += [
-            f"{file.name} adds no demand or solar." for file in files if not file.values
-        ]
-        self._notes += hours.notes
-        self._notes += [note for series in self._series() for note in series.notes()]
+        self.notes = list(notes)
+        self.notes += [f"{file.name} adds no demand or solar." for file in files if not file.values]
+        self.notes += hours.notes
+        self.notes += [note for series in self._series() for note in series.notes()]
         if region == "CISO" and self._start < _CISO_LABELS_FIXED and self._files[0].labels == "end":
-            self._notes.append(
+            self.notes.append(
                 "CISO is reported to have labelled hours by their start until 2022-06-16. They are "
                 "read as EIA publishes them; --labels start moves them an hour later."
             )
@@ -74,7 +72,7 @@ class EiaData:
                 for series in self._series()
                 for start, mwh in series.spikes
             ],
-            "notes": self._notes + (modelled if self._demand and not self._solar else []),
+            "notes": self.notes + (modelled if self._demand and not self._solar else []),
         }
 
     def trace(self) -> LoadTrace:
@@ -93,7 +91,7 @@ class EiaData:
             solar_mwh=self._solar.mwh[kept] if self._solar else None,
             region=self._region,
             timezone=ZONES.get(self._region or ""),
-            notes=self._notes,
+            notes=self.notes,
         )
 
     def _series(self) -> list[Repaired]:

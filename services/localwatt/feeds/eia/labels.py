@@ -20,7 +20,7 @@ TIME = "time"
 HAS_VALUE = "has_value"
 SERIES = "series"
 
-_DAILY_EXPORT = re.compile(r"[\d/]+, \w+( Time)?")  # 11/2/2021, Mountain Time
+_DAY_ONLY = r"^\d+([-/.]\d+){1,2}(, [A-Za-z ]+)?$"  # 2021-11-02, or 11/2/2021, Mountain Time
 _US_SPELLING = re.compile(r"(?i)[ap]\.?m|^\d/|/\d/")
 
 
@@ -28,7 +28,7 @@ def utc_labels(
     sheet: Sheet, layout: Layout, rows: pl.DataFrame, options: ReadOptions
 ) -> tuple[pl.DataFrame, Ints, str]:
     """The rows of hours that exist, their labels, and the clock that the file keeps."""
-    if _DAILY_EXPORT.fullmatch(rows[TIME][0] or ""):
+    if rows[TIME].str.contains(_DAY_ONLY).fill_null(False).all():
         raise daily_data(sheet.document.name)
     order = options.date_order or _date_order(sheet, layout, rows, options)
     labels, zoned = TimeReader(sheet, layout.time, replace(options, date_order=order)).read(

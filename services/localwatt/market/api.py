@@ -1,0 +1,193 @@
+"""`localwatt.clear`: one period, in kWh and cents."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from localwatt.market.checker import faults_of
+from localwatt.market.money import amounts_of
+from localwatt.market.solve import solve
+from localwatt.market.types import (
+    DEFAULT_FEED_IN,
+    DEFAULT_LOSS,
+    DEFAULT_REQUIRED_GAIN,
+    DEFAULT_RETAIL,
+    MAX_ENERGY,
+    MAX_PRICE,
+    MICRO,
+    Admission,
+    Floats,
+    Ints,
+    InvalidMarketError,
+    Mode,
+    NoTradeReason,
+    Preference,
+    Problem,
+    SolverError,
+    SolverName,
+    StayOut,
+)
+
+# The least and the most that each argument may be.
+LIMITS = {
+    "demand_kwh": (0.0, MAX_ENERGY / MICRO),
+    "surplus_kwh": (0.0, MAX_ENERGY / MICRO),
+    "loss_a": (0.0, 1e6),
+    "loss_b": (0.0, 1.0),
+    "required_gain": (0.0, 1e9),
+    "weight": (1e-6, 1e6),
+    "retail": (-MAX_PRICE / MICRO, MAX_PRICE / MICRO),
+    "feed_in": (-MAX_PRICE / MICRO, MAX_PRICE / MICRO),
+}
+_CHOICES = {
+    "mode": get_args(Mode),
+    "admission": get_args(Admission),
+    "preference": get_args(Preference),
+    "solver": get_args(SolverName),
+}
+_STAY_OUT_NAMES = np.array([code.name.lower() if code else None for code in StayOut], object)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Clearing:
+    """A cleared period. Energy is in kWh, prices in cents per kWh, and money in cents."""
+
+    status: Literal["cleared", "no_trade"]
+    reason: NoTradeReason | None
+    buy_price: float | None
+    sell_price: float | None
+    volume_kwh: float
+    welfare: float
+    profit: float
+    multiplier: float | None
+    duality_gap: float | None
+    local_kwh: Floats
+    utility_kwh: Floats
+    loss_kwh: Floats
+    gain: Floats
+    stay_out: NDArray[np.object_]  # why each has no local trade, or None
+
+
+def clear(
+    demand_kwh: ArrayLike,
+    surplus_kwh: ArrayLike,
+    loss_a: ArrayLike = DEFAULT_LOSS,
+    loss_b: ArrayLike = DEFAULT_LOSS,
+    *,
+    retail: float = DEFAULT_RETAIL,
+    feed_in: float = DEFAULT_FEED_IN,
+    mode: Mode = "npo",
+    required_gain: ArrayLike = DEFAULT_REQUIRED_GAIN,
+    admission: Admission = "opt-out",
+    weight: ArrayLike = 1.0,
+    preference: Preference = "log",
+    solver: SolverName = "fast",
+) -> Clearing:
+    """Finds the best local prices for one period, and who trades how much at them.
+
+    Args:
+        demand_kwh, surplus_kwh: One value per participant. Whoever has both trades the difference.
+        loss_a, loss_b: Trading y kWh locally loses loss_a·y² + loss_b·y kWh.
+        retail, feed_in: The utility's selling and buying price, in cents per kWh.
+        mode: "npo" maximises welfare at one price; "po" the centre's profit, with two.
+        required_gain: The least gain, in cents, for which a participant trades. PO only.
+        admission: "opt-out" trades without those who cannot reach it; "all" then has no trade.
+        weight: Each participant's weight in welfare.
+        preference: The utility of z cents: "log" is ln(1 + z), "sqrt" is 2(sqrt(1 + z) − 1).
+        solver: "fast", or the slow methods of Wu et al. (2015), "paper" and "exhaustive".
+
+    The loss coefficients, `required_gain` and `weight` take one number for all, or one each.
+
+    Raises:
+        ValueError: The market as described cannot exist.
+        RuntimeError: The solver failed, or its answer did not pass the checker.
+    """
+    chosen = {"mode": mode, "admission": admission, "preference": preference, "solver": solver}
+    for name, value in chosen.items():
+        if not isinstance(value, str) or value not in _CHOICES[name]:
+            raise InvalidMarketError(f"{name} is {value!r}; use one of {', '.join(_CHOICES[name])}")
+    demand = _numbers("demand_kwh", demand_kwh)
+    surplus = _numbers("surplus_kwh", surplus_kwh)
+    if demand.ndim != 1 or demand.shape != surplus.shape:
+        raise InvalidMarketError(
+            "demand_kwh and surplus_kwh need one value per participant, "
+            f"but their shapes are {demand.shape} and {surplus.shape}"
+        )
+    count = len(demand)
+    net_demand = _millionths(demand) - _millionths(surplus)
+    problem = Problem(
+        mode=mode,
+        admission=admission,
+        preference=preference,
+        retail_price=_price("retail", retail),
+        feed_in_price=_price("feed_in", feed_in),
+        net_demand=net_demand,
+        loss_a=_each("loss_a", loss_a, count),
+        loss_b=_each("loss_b", loss_b, count),
+        required_gain=_millionths(_each("required_gain", required_gain, count)),
+        weight=_each("weight", weight, count),
+        priority=np.abs(net_demand),
+    )
+
+    schedule = solve(problem, solver)
+    amounts = amounts_of(problem, schedule)
+    if faults := faults_of(problem, schedule, amounts):
+        raise SolverError(f"the {solver} solver's schedule is faulty: {'; '.join(faults)}")
+    return Clearing(
+        status=schedule.status,
+        reason=schedule.reason,
+        buy_price=None if schedule.buy_price is None else schedule.buy_price / MICRO,
+        sell_price=None if schedule.sell_price is None else schedule.sell_price / MICRO,
+        volume_kwh=amounts.volume / MICRO,
+        welfare=schedule.welfare,
+        profit=amounts.profit / MICRO,
+        multiplier=schedule.multiplier,
+        duality_gap=schedule.duality_gap,
+        local_kwh=schedule.local_energy / MICRO,
+        utility_kwh=amounts.utility_energy / MICRO,
+        loss_kwh=schedule.loss / MICRO,
+        gain=amounts.gain / MICRO,
+        stay_out=_STAY_OUT_NAMES.take(schedule.stay_out),
+    )
+
+
+def _numbers(name: str, given: ArrayLike) -> Floats:
+    try:
+        if np.ma.is_masked(given) or np.iscomplexobj(given):
+            raise TypeError("some are masked or complex")
+        values = np.asarray(given, np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InvalidMarketError(f"{name} must hold numbers: {error}") from error
+    least, most = LIMITS[name]
+    if values.size and not (values.min() >= least and values.max() <= most):
+        place = int(np.argmin((values >= least) & (values <= most)))
+        where = f"{name}[{place}]" if values.ndim else name
+        raise InvalidMarketError(
+            f"{where} is {values.flat[place]}; it must be a number from {least:g} to {most:g}"
+        )
+    return values
+
+
+def _each(name: str, given: ArrayLike, count: int) -> Floats:
+    values = _numbers(name, given)
+    if values.ndim == 0:
+        return np.full(count, values)
+    if values.shape != (count,):
+        raise InvalidMarketError(
+            f"{name} needs one value, or {count} like demand_kwh, but its shape is {values.shape}"
+        )
+    return values
+
+
+def _price(name: str, given: float) -> int:
+    value = _numbers(name, given)
+    if value.ndim:
+        raise InvalidMarketError(f"{name} must be a single number")
+    return round(float(value) * MICRO)
+
+
+def _millionths(values: Floats) -> Ints:
+    scaled = values * MICRO
+    return np.rint(scaled, out=scaled).astype(np.int64)

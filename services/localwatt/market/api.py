@@ -153,6 +153,14 @@ def clear(
     )
 
 
+def range_fault(name: str, value: float) -> str | None:
+    """Why the argument `name` cannot have this value, or None if it can."""
+    least, most = LIMITS[name]
+    if least <= value <= most:
+        return None
+    return f"is {value:g}; it must be a number from {least:,.10g} to {most:,.10g}"
+
+
 def _numbers(name: str, given: ArrayLike) -> Floats:
     try:
         if np.ma.is_masked(given) or np.iscomplexobj(given):
@@ -164,9 +172,7 @@ def _numbers(name: str, given: ArrayLike) -> Floats:
     if values.size and not (values.min() >= least and values.max() <= most):
         place = int(np.argmin((values >= least) & (values <= most)))
         where = f"{name}[{place}]" if values.ndim else name
-        raise InvalidMarketError(
-            f"{where} is {values.flat[place]}; it must be a number from {least:g} to {most:g}"
-        )
+        raise InvalidMarketError(f"{where} {range_fault(name, values.flat[place])}")
     return values
 
 

@@ -18,9 +18,6 @@ from localwatt.market.types import (
 if TYPE_CHECKING:
     from localwatt.market.fast import Market, Optimum
 
-# Three amounts are rounded in a booked gain, so it falls short by less than 1.5 millionths of a
-# cent. Being whole, it then keeps any promise that the exact gain passes by more than a half.
-_CUSHION = 0.75
 # How far, in millionths of a cent, prices from a numerical solver may lie outside feasibility.
 _CONCESSIONS = (0, 1, 4, 16, 64, 256)
 
@@ -91,8 +88,10 @@ def _rounded(problem: Problem, clear: Callable[["Market"], Schedule]) -> Schedul
     try:
         return clear(Market(problem))
     except RoundingError:
-        # The optimum left no room to make up for an unlucky rounding of someone's money.
-        return clear(Market(problem, _CUSHION))
+        # The optimum left no room to make up for an unlucky rounding of someone's money. Three
+        # rounded amounts cost a gain under 1.5 millionths of a cent, of which the 1 is harmless as
+        # gains are whole. The rounded loss costs at most half a millionth of a kWh at retail.
+        return clear(Market(problem, cushion=0.75 + 0.5 * problem.retail_price / MICRO))
 
 
 def _near_prices(problem: Problem, buy_price: float, sell_price: float, volume: float) -> Schedule:

@@ -61,7 +61,7 @@ def schedule(
                 buyers, sellers, demand, supply, buy_margin, sell_margin, queue
             )
     else:
-        demand, supply = open_side(buyers, buy_margin), open_side(sellers, sell_margin)
+        demand, supply = open_side(buyers, buy_margin, True), open_side(sellers, sell_margin, True)
     if max(demand.least, supply.least, 1.0) > min(demand.most, supply.most):
         return 0.0, 0.0, 0.0
 

@@ -19,19 +19,20 @@ NEVER = 1e18
 BREAK_EVEN = 0
 CURVATURE = 1
 CAP = 2
-WEIGHT = 3
-PER_WEIGHT = 4
+WHOLE_CAP = 3  # the largest whole volume that fits the quantity once its loss is rounded
+WEIGHT = 4
+PER_WEIGHT = 5
 # The volumes that it accepts at the margin under study.
-LOW = 5
-HIGH = 6
-NONPROFIT_ROWS = 7
+LOW = 6
+HIGH = 7
+NONPROFIT_ROWS = 8
 
-REQUIRED = 7  # the gain that it asks for, in cents
-ENTRY = 8  # the least whole margin at which it reaches that gain
-ENTRY_VOLUME = 9  # a whole volume that it accepts from there on
-LEAST = 10  # LOW at the top of a range of margins
-RANK = 11  # of two with the same LOW, the lower rank stays out
-PROFIT_ROWS = 12
+REQUIRED = 8  # the gain that it asks for, in cents
+ENTRY = 9  # the least whole margin at which it reaches that gain
+ENTRY_VOLUME = 10  # a whole volume that it accepts from there on
+LEAST = 11  # LOW at the top of a range of margins
+RANK = 12  # of two with the same LOW, the lower rank stays out
+PROFIT_ROWS = 13
 
 
 @formula
@@ -85,15 +86,28 @@ def describe(
             cap = -0.5 * linear / square
         else:
             cap = 2.0 * quantity / (linear + math.sqrt(discriminant))
+        cap = min(cap, LARGEST_TRADE)
+        above = np.ceil(cap)
+        fits = above * (linear + square * above) < quantity + 0.49
+        rises = linear + 2.0 * square * above > 0.0
         side[BREAK_EVEN, i] = utility_price * loss_b[i]
         side[CURVATURE, i] = max(utility_price * loss_a[i] * (CENTS / MILLION), FLAT)
-        side[CAP, i] = min(cap, LARGEST_TRADE)
+        side[CAP, i] = cap
+        side[WHOLE_CAP, i] = above if fits & rises else np.floor(cap)
         side[WEIGHT, i] = weight[i]
         side[PER_WEIGHT, i] = 1.0 / weight[i]
 
 
-@kernel("void(f8[:, ::1], i8[::1], f8)")
-def describe_entry(side: Floats, required_gain: Ints, cushion: float) -> None:
+@kernel("void(f8[:, ::1], i8[::1], f8[::1], f8[::1], i8[::1], f8, f8)")
+def describe_entry(
+    side: Floats,
+    net_demand: Ints,
+    loss_a: Floats,
+    loss_b: Floats,
+    required_gain: Ints,
+    utility_price: float,
+    cushion: float,
+) -> None:
     """Fills the rows about required gains, each raised by `cushion` millionths of a cent."""
     for i in range(len(required_gain)):
         required = required_gain[i] + cushion
@@ -101,8 +115,12 @@ def describe_entry(side: Floats, required_gain: Ints, cushion: float) -> None:
         volume = entry = 0.0
         if required > 0.0:
             cheapest = max(np.rint(math.sqrt(required / MILLION / curvature)), 1.0)
-            volume = min(np.floor(side[CAP, i]), cheapest)
-            entry = required * MILLION / volume + curvature * volume / CENTS if volume else NEVER
+            volume = min(side[WHOLE_CAP, i], cheapest)
+            # A buyer pays for the fraction of a unit by which WHOLE_CAP overfills it.
+            arriving = volume * (1.0 - loss_b[i] - loss_a[i] * volume / MILLION)
+            unused = max(arriving - net_demand[i], 0.0) if net_demand[i] > 0 else 0.0
+            cost = required * MILLION + utility_price * unused
+            entry = cost / volume + curvature * volume / CENTS if volume else NEVER
         side[REQUIRED, i] = required / MILLION
         side[ENTRY, i] = min(np.ceil(side[BREAK_EVEN, i] + entry), NEVER)
         side[ENTRY_VOLUME, i] = volume

@@ -1,0 +1,167 @@
+"""`localwatt clear`: one period, from a table of participants."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+from rich.table import Table
+
+from localwatt.cli import options
+from localwatt.cli.output import print_json, progress, results
+from localwatt.errors import InputError
+from localwatt.names import name_fault
+
+if TYPE_CHECKING:
+    from localwatt import tables
+    from localwatt.market.api import Clearing
+    from localwatt.market.types import Floats
+
+_QUANTITIES = ("demand_kwh", "surplus_kwh")
+_TRAITS = ("loss_a", "loss_b", "required_gain", "weight")
+_MAX_LISTED = 200
+_NO_TRADE = {
+    "no_buyers": "nobody has demand",
+    "no_sellers": "nobody has a surplus",
+    "no_price_gap": "the retail price is not above the feed-in price and zero",
+    "losses_exceed_gap": "line losses would cost more than the gap between the utility's prices",
+    "required_gain_out_of_reach": "no prices with a profit give the required gains",
+}
+
+Preference = Annotated[
+    Literal["log", "sqrt"],
+    typer.Option(help="The utility of a gain.", rich_help_panel="Market"),
+]
+
+
+def register(app: typer.Typer) -> None:
+    @app.command()
+    def clear(
+        file: Annotated[
+            Path,
+            typer.Argument(
+                help="A table with id, demand_kwh and surplus_kwh, and optionally loss_a, loss_b, "
+                "required_gain and weight."
+            ),
+        ],
+        mode: options.Mode = None,
+        retail: options.Retail = None,
+        feed_in: options.FeedIn = None,
+        required_gain: options.RequiredGain = None,
+        admission: options.Admission = None,
+        solver: options.Solver = None,
+        preference: Preference = "log",
+        json: options.Json = False,
+    ) -> None:
+        """Clear one period: the best local prices, and who trades how much."""
+        from localwatt.market import api
+        from localwatt.market.types import InvalidMarketError, SolverError
+
+        numbers = {"retail": retail, "feed_in": feed_in, "required_gain": required_gain}
+        for name, value in numbers.items():
+            if value is not None and (fault := api.range_fault(name, value)):
+                raise InputError(f"--{name.replace('_', '-')} {fault}")
+        ids, columns = _read_participants(file, required_gain)
+        given = {**numbers, "mode": mode, "admission": admission, "solver": solver, **columns}
+        arguments: dict[str, Any] = {name: v for name, v in given.items() if v is not None}
+        try:
+            fields = _fields(ids, api.clear(**arguments, preference=preference))
+        except InvalidMarketError as error:
+            raise InputError(f"{file}: {error}") from error
+        except SolverError as error:
+            progress.print(f"error: {file}: {error}")
+            raise typer.Exit(1) from error
+        if json:
+            print_json(fields)
+        else:
+            _show(fields)
+
+
+def _read_participants(
+    file: Path, required_gain: float | None
+) -> tuple[list[str], dict[str, "Floats"]]:
+    import difflib
+
+    from localwatt.market.types import DEFAULT_LOSS, DEFAULT_REQUIRED_GAIN
+    from localwatt.tables import read_table
+
+    table = read_table(file, required=["id", *_QUANTITIES])
+    if not len(table):
+        raise InputError(f"{table.name}: has a header but no participants")
+    for note in table.notes:
+        progress.print(f"note: {note}")
+    absent = [name for name in _TRAITS if name not in table.columns]
+    for column in table.columns:
+        if column in ("id", *_QUANTITIES, *_TRAITS):
+            continue
+        # A misspelt column would silently give everyone the default.
+        if meant := difflib.get_close_matches(column, absent, 1, 0.8):
+            raise InputError(f"{table.name}: the column {column} is unknown; is it {meant[0]}?")
+        progress.print(f"note: {table.name}: the column {column} is not used")
+
+    gain = DEFAULT_REQUIRED_GAIN if required_gain is None else required_gain
+    defaults = dict(zip(_TRAITS, (DEFAULT_LOSS, DEFAULT_LOSS, gain, 1.0), strict=True))
+    return _ids(table), _columns(table, dict.fromkeys(_QUANTITIES, 0.0) | defaults)
+
+
+def _ids(table: "tables.Table") -> list[str]:
+    rows: dict[str, int] = {}
+    for row, name in enumerate(cell or "" for cell in table.text("id")):
+        if fault := name_fault(name):
+            raise InputError(f"{table.place(row)}: id {fault}")
+        if rows.setdefault(name, row) != row:
+            first = table.place(rows[name])
+            raise InputError(f"{table.place(row)}: id {name!r} is already at {first}")
+    return list(rows)
+
+
+def _columns(table: "tables.Table", defaults: Mapping[str, float]) -> dict[str, "Floats"]:
+    import numpy as np
+
+    from localwatt.market.api import LIMITS, range_fault
+
+    columns = {name: table.array(name) for name in defaults}
+    blank = np.isnan(columns["demand_kwh"]) & np.isnan(columns["surplus_kwh"])
+    if blank.any():
+        place = table.place(int(blank.argmax()))
+        raise InputError(f"{place}: demand_kwh and surplus_kwh are both empty; write 0 for none")
+    for name, values in columns.items():
+        values[np.isnan(values)] = defaults[name]
+        least, most = LIMITS[name]
+        row = int(np.argmax((values < least) | (values > most)))
+        if fault := range_fault(name, values[row]):
+            raise InputError(f"{table.place(row)}: {name} {fault}")
+    return columns
+
+
+def _fields(ids: list[str], clearing: "Clearing") -> dict[str, Any]:
+    totals = ("status", "reason", "buy_price", "sell_price", "volume_kwh", "welfare", "profit")
+    own = ("local_kwh", "utility_kwh", "loss_kwh", "gain", "stay_out")
+    rows = zip(ids, *(getattr(clearing, name).tolist() for name in own), strict=True)
+    return {
+        **{name: getattr(clearing, name) for name in (*totals, "multiplier", "duality_gap")},
+        "participants": [dict(zip(("id", *own), row, strict=True)) for row in rows],
+    }
+
+
+def _show(fields: Mapping[str, Any]) -> None:
+    if fields["reason"]:
+        results.print(f"No trade: {_NO_TRADE[fields['reason']]}. All stay with the utility.")
+    else:
+        results.print(
+            f"Buyers pay {fields['buy_price']:.6f} and sellers get {fields['sell_price']:.6f}"
+            f" cents/kWh for {fields['volume_kwh']:,.6f} kWh.\n"
+            f"Welfare {fields['welfare']:,.6f}, profit {fields['profit']:,.6f} cents,"
+            f" duality gap {fields['duality_gap']:.1e}."
+        )
+    grid = Table(box=None, pad_edge=False)
+    grid.add_column("id", overflow="fold")
+    for title in ("local kWh", "utility kWh", "loss kWh", "gain, cents"):
+        grid.add_column(title, justify="right", no_wrap=True)
+    grid.add_column("stays out")
+    for participant in fields["participants"][:_MAX_LISTED]:
+        name, *numbers, stay_out = participant.values()
+        grid.add_row(name, *(f"{n:,.6f}" for n in numbers), (stay_out or "").replace("_", " "))
+    results.print(grid)
+    if (more := len(fields["participants"]) - _MAX_LISTED) > 0:
+        results.print(f"and {more:,} more; --json lists all.")

@@ -1,0 +1,142 @@
+"""Snapshots and clearings cut into messages that fit Kafka's limit, and joined again."""
+
+from collections.abc import Callable, Sequence
+from itertools import chain, pairwise
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from localwatt.events.limits import MAX_PART_BYTES
+from localwatt.events.messages import (
+    MissingMeters,
+    Participants,
+    PeriodCleared,
+    SnapshotTaken,
+    Trades,
+)
+from localwatt.events.periods import Clearing, Snapshot
+from localwatt.market.types import StayOut
+from localwatt.names import name_fault
+from localwatt.times import as_datetime
+
+_METERS_PER_PART = 5000
+_STAY_OUT_NAMES: list[Any] = [code.name.lower() for code in StayOut]
+_STAY_OUT_CODES = {name: code for code, name in enumerate(_STAY_OUT_NAMES)}
+
+
+class BrokenMessageError(ValueError):
+    """Each part is well formed, but together they make no snapshot or clearing."""
+
+
+def _share(length: int, part: int, parts: int) -> slice:
+    return slice(length * (part - 1) // parts, length * part // parts)
+
+
+def _snapshot_fields(snapshot: Snapshot, part: int, parts: int) -> dict[str, Any]:
+    rows = _share(len(snapshot.meters), part, parts)
+    missing = list(snapshot.missing)[_share(len(snapshot.missing), part, parts)]
+    return {
+        "market": snapshot.market,
+        "period_start": as_datetime(snapshot.start),
+        "period_end": as_datetime(snapshot.end),
+        "revision": snapshot.revision,
+        "part": part,
+        "parts": parts,
+        "terms": snapshot.terms,
+        "participants": Participants(
+            meter=list(snapshot.meters[rows]),
+            net_demand_micro_kwh=snapshot.net_demand[rows].tolist(),
+            loss_a=snapshot.loss_a[rows].tolist(),
+            loss_b=snapshot.loss_b[rows].tolist(),
+            required_gain_micro_cents=snapshot.required_gain[rows].tolist(),
+            weight=snapshot.weight[rows].tolist(),
+            priority=snapshot.priority[rows].tolist(),
+        ),
+        "missing": MissingMeters(meter=missing, reason=[snapshot.missing[m] for m in missing]),
+    }
+
+
+def _cut(snapshot: Snapshot, message: Callable[[int, int], SnapshotTaken]) -> list[bytes]:
+    parts = (len(snapshot.meters) + len(snapshot.missing)) // _METERS_PER_PART + 1
+    while True:  # ends, since one meter takes under 1 kB
+        encoded = [msgspec.json.encode(message(part, parts)) for part in range(1, parts + 1)]
+        if max(map(len, encoded)) <= MAX_PART_BYTES:
+            return encoded
+        parts *= 2
+
+
+def snapshot_messages(snapshot: Snapshot) -> list[bytes]:
+    def message(part: int, parts: int) -> SnapshotTaken:
+        fields = _snapshot_fields(snapshot, part, parts)
+        return SnapshotTaken(**fields, content_id=snapshot.content_id)
+
+    return _cut(snapshot, message)
+
+
+def clearing_messages(clearing: Clearing) -> list[bytes]:
+    snapshot, schedule = clearing.snapshot, clearing.schedule
+
+    def message(part: int, parts: int) -> PeriodCleared:
+        rows = _share(len(snapshot.meters), part, parts)
+        return PeriodCleared(
+            **_snapshot_fields(snapshot, part, parts),
+            content_id=clearing.content_id,
+            outcome=clearing.outcome,
+            trades=Trades(
+                local_micro_kwh=schedule.local_energy[rows].tolist(),
+                loss_micro_kwh=schedule.loss[rows].tolist(),
+                stay_out=[_STAY_OUT_NAMES[code] for code in schedule.stay_out[rows].tolist()],
+            ),
+        )
+
+    return _cut(snapshot, message)
+
+
+def _joined(tables: Sequence[msgspec.Struct], length: int | None = None) -> dict[str, list[Any]]:
+    columns = {
+        name: list(chain.from_iterable(getattr(table, name) for table in tables))
+        for name in tables[0].__struct_fields__
+    }
+    lengths = {len(column) for column in columns.values()}
+    if len(lengths) > 1 or (length is not None and lengths != {length}):
+        raise BrokenMessageError("its columns differ in length")
+    return columns
+
+
+def join_snapshot(parts: Sequence[SnapshotTaken]) -> Snapshot:
+    first = parts[0]
+    columns = _joined([part.participants for part in parts])
+    missing = _joined([part.missing for part in parts])
+    for name in chain([first.market], columns["meter"], missing["meter"]):
+        if fault := name_fault(name):
+            raise BrokenMessageError(f"the name {name!r} {fault}")
+    if any(earlier >= later for earlier, later in pairwise(columns["meter"])):
+        raise BrokenMessageError("its meters repeat or are out of order")
+    return Snapshot(
+        market=first.market,
+        start=int(first.period_start.timestamp()),
+        end=int(first.period_end.timestamp()),
+        revision=first.revision,
+        terms=first.terms,
+        meters=columns["meter"],
+        net_demand=np.array(columns["net_demand_micro_kwh"], np.int64),
+        loss_a=np.array(columns["loss_a"], np.float64),
+        loss_b=np.array(columns["loss_b"], np.float64),
+        required_gain=np.array(columns["required_gain_micro_cents"], np.int64),
+        weight=np.array(columns["weight"], np.float64),
+        priority=np.array(columns["priority"], np.int64),
+        missing=dict(zip(missing["meter"], missing["reason"], strict=True)),
+    )
+
+
+def join_clearing(parts: Sequence[PeriodCleared]) -> Clearing:
+    snapshot = join_snapshot(parts)
+    trades = _joined([part.trades for part in parts], len(snapshot.meters))
+    return Clearing.of(
+        snapshot,
+        parts[0].outcome,
+        np.array(trades["local_micro_kwh"], np.int64),
+        np.array(trades["loss_micro_kwh"], np.int64),
+        np.array([_STAY_OUT_CODES[name] for name in trades["stay_out"]], np.uint8),
+    )

@@ -1,0 +1,13 @@
+"""Topic and consumer group names. Every message is keyed by its market."""
+
+READINGS = "localwatt.readings"
+SNAPSHOTS = "localwatt.snapshots"
+CLEARINGS = "localwatt.clearings"
+SETTLEMENTS = "localwatt.settlements"
+REJECTED = "localwatt.rejected"
+
+WRITTEN_BY_SERVICES = (SNAPSHOTS, CLEARINGS, SETTLEMENTS, REJECTED)
+
+
+def group_of(service: str) -> str:
+    return f"localwatt-{service}"

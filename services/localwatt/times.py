@@ -1,0 +1,40 @@
+"""Instants are UTC epoch seconds everywhere inside the project."""
+
+from datetime import UTC, date, datetime, time
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from localwatt.errors import InputError
+
+HOUR = 3600
+DAY = 24 * HOUR
+
+
+def as_datetime(seconds: float) -> datetime:
+    return datetime.fromtimestamp(seconds, UTC)
+
+
+def iso(seconds: float) -> str:
+    return as_datetime(seconds).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def zone_named(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"{name!r} is no time zone; use a name such as Europe/Berlin") from None
+
+
+def seconds_of(moment: date | datetime, zone: ZoneInfo) -> int:
+    """A date means its local midnight, and a time with no offset is local."""
+    if not isinstance(moment, datetime):
+        moment = datetime.combine(moment, time())
+    return int((moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp())
+
+
+def parse_instant(text: str, zone: ZoneInfo, option: str) -> int:
+    try:
+        return seconds_of(datetime.fromisoformat(text), zone)
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"{option}: {text!r} is not a date or time such as 2026-06-01 or 2026-06-01T13:00Z"
+        ) from None

@@ -1,0 +1,120 @@
+"""From a TOML file and command-line options to markets."""
+
+import codecs
+import difflib
+import re
+import tomllib
+import unicodedata
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+
+from localwatt.config.market import Market
+from localwatt.config.settings import MarketSettings, TariffSettings
+from localwatt.errors import InputError
+
+DEFAULT_MARKET = "local"
+
+
+class _RosterSpelling(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: str | None = None
+
+
+class _File(_RosterSpelling, kw_only=True, forbid_unknown_fields=True):
+    markets: Annotated[dict[str, dict[str, Any]], msgspec.Meta(min_length=1)]
+    roster: str | None = None
+
+
+def load_markets(
+    path: Path | None, overrides: Mapping[str, object] | None = None
+) -> dict[str, Market]:
+    """With no file there is one market on the defaults. Overrides of None are ignored.
+
+    A market's roster is empty if the file names none.
+    """
+    given = {name: value for name, value in (overrides or {}).items() if value is not None}
+    for name, value in given.items():
+        _converted({name: value}, MarketSettings, "--" + name.replace("_", "-"))
+    if path is None:
+        settings = _converted(given, MarketSettings, "the options")
+        return {DEFAULT_MARKET: Market(DEFAULT_MARKET, settings, "the options")}
+
+    file = _converted(_read_toml(path), _File, str(path))
+    markets = {}
+    for spelling, table in file.markets.items():
+        name = unicodedata.normalize("NFC", spelling)  # as the roster's cells are
+        place = f"{path}, market {name!r}"
+        markets[name] = Market(name, _converted(table | given, MarketSettings, place), place)
+    if file.roster is None:
+        return markets
+
+    from localwatt.config.roster_file import read_roster
+    from localwatt.tables import TableOptions
+
+    try:
+        options = TableOptions(
+            date_order=file.date_order, decimal=file.decimal, encoding=file.encoding
+        )
+        enrolments = read_roster(path.parent / file.roster, markets, options)
+    except InputError as error:
+        # The table reader names command-line options; for a roster they are settings in the file.
+        flag = re.compile(r"--(date-order|decimal|encoding)\b")
+        message = flag.sub(lambda m: f"{path.name}'s {m[1].replace('-', '_')} =", str(error))
+        raise InputError(message) from None
+    return {name: market.with_roster(enrolments[name]) for name, market in markets.items()}
+
+
+def load_enrolled_markets(path: Path) -> dict[str, Market]:
+    markets = load_markets(path)
+    if not all(market.roster.meters for market in markets.values()):
+        raise InputError(f'{path}: name the enrolled meters with roster = "FILE", above any table')
+    return markets
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        data = path.read_bytes()
+        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return tomllib.loads(data.decode("utf-16" if wide else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise InputError(f"{path}, line {line}: is not UTF-8; save the file as UTF-8") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _converted(table: Mapping[str, object], shape: Any, place: str) -> Any:
+    try:
+        return msgspec.convert(table, shape)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{place}: {_explained(str(error), shape)}") from None
+
+
+def _explained(message: str, shape: Any) -> str:
+    cause, _, where = message.partition(" - at `$.")
+    setting = where.rstrip("`")
+    if setting.startswith("tariffs["):
+        shape = TariffSettings
+    fields = {field.encode_name: field.type for field in msgspec.structs.fields(shape)}
+    if unknown := re.match(r"Object contains unknown field `(.*)`", cause):
+        near = difflib.get_close_matches(unknown[1], fields, 1)
+        hint = f"did you mean {near[0]}?" if near else f"there are {', '.join(fields)}"
+        cause = f"there is no setting {unknown[1]!r} here; {hint}"
+    elif cause.startswith("Invalid enum value"):
+        kind = fields.get(re.sub(r".*\.|\[\d+\]", "", setting))
+        cause = f"{cause.removeprefix('Invalid enum value ')} is not one of {_choices(kind)}"
+    setting = re.sub(r"tariffs\[(\d+)\]\.?", lambda m: f"tariff {int(m[1]) + 1} ", setting)
+    return f"{setting.strip()}: {cause}" if setting else cause
+
+
+def _choices(kind: Any) -> str:
+    inner = getattr(kind, "__args__", ())
+    if all(isinstance(choice, str | int) for choice in inner):
+        return ", ".join(map(str, inner))
+    return _choices(inner[0])

@@ -1,0 +1,80 @@
+"""One market, ready to run."""
+
+import copy
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Self, TypeVar
+
+from localwatt.config.roster import Enrolment, Roster
+from localwatt.config.settings import MarketSettings
+from localwatt.config.tariff import Tariff
+from localwatt.errors import InputError
+from localwatt.events import topics
+from localwatt.events.limits import MAX_METERS_PER_MARKET
+from localwatt.events.messages import Terms
+from localwatt.market.types import DEFAULT_LOSS, MICRO, Ints
+from localwatt.names import name_fault
+from localwatt.times import DAY, zone_named
+
+_Time = TypeVar("_Time", int, Ints)
+
+# A fixed date, so that a later change of a zone's rules cannot move stored periods.
+_GRID_REFERENCE = (2020, 1, 1)
+
+
+class Market:
+    def __init__(self, name: str, settings: MarketSettings, place: str) -> None:
+        self.name = name
+        self.settings = settings
+        self.place = place
+        if fault := name_fault(name):
+            raise InputError(f"{place}: the market's name {fault}")
+        try:
+            self.zone = zone_named(settings.timezone or "UTC")
+        except InputError as error:
+            raise InputError(f"{place}: timezone {error}") from None
+        if settings.readings_topic in topics.WRITTEN_BY_SERVICES:
+            raise InputError(f"{place}: readings_topic is a topic that the services write")
+        self.period_s = settings.period_minutes * 60
+        self.cutoff_s = round(settings.cutoff_days * DAY)
+        if self.cutoff_s <= settings.deadline_s:
+            raise InputError(f"{place}: cutoff_days must be longer than deadline_s")
+        # Periods start on the local clock, which in Adelaide or Kolkata is half past in UTC.
+        local_midnight = datetime(*_GRID_REFERENCE, tzinfo=self.zone)
+        self.grid_offset_s = int(local_midnight.timestamp()) % self.period_s
+        self.tariff = Tariff(settings, place)
+        self.roster = Roster([])
+
+    def default_enrolment(self, meter: str) -> Enrolment:
+        given = self.settings
+        return Enrolment(meter, DEFAULT_LOSS, DEFAULT_LOSS, given.required_gain, 1.0, given.max_kw)
+
+    def with_roster(self, enrolments: Iterable[Enrolment]) -> Self:
+        enrolled = copy.copy(self)
+        enrolled.roster = roster = Roster(enrolments)
+        if len(roster.meters) > MAX_METERS_PER_MARKET:
+            raise InputError(f"{self.place}: a market has at most {MAX_METERS_PER_MARKET:,} meters")
+        most_kwh = sum(row.max_kw for row in roster.enrolments)
+        if most_kwh * max(self.tariff.largest_price, 1) * MICRO >= 2**61:
+            raise InputError(
+                f"{self.place}: at these prices a period's amounts could pass 64 bits; lower max_kw"
+            )
+        return enrolled
+
+    def with_meters(self, meters: Iterable[str]) -> Self:
+        return self.with_roster(map(self.default_enrolment, meters))
+
+    def period_of(self, instant: _Time) -> _Time:
+        """The start of the period that holds `instant`."""
+        return instant - (instant - self.grid_offset_s) % self.period_s
+
+    def terms_at(self, period_start: int) -> Terms:
+        retail, feed_in = self.tariff.prices_at(datetime.fromtimestamp(period_start, self.zone))
+        return Terms(
+            mode=self.settings.mode,
+            admission=self.settings.admission,
+            preference=self.settings.preference,
+            solver=self.settings.solver,
+            retail_micro_cents_per_kwh=retail,
+            feed_in_micro_cents_per_kwh=feed_in,
+        )

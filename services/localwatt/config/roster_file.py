@@ -1,0 +1,96 @@
+"""Reading the roster table."""
+
+import difflib
+from collections.abc import Callable, Mapping
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from localwatt.config.market import Market
+from localwatt.config.roster import Enrolment
+from localwatt.config.settings import MAX_KW, MAX_REQUIRED_GAIN
+from localwatt.errors import InputError
+from localwatt.names import name_fault
+from localwatt.tables import Table, TableOptions, read_table
+
+_RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
+    "loss_a": (lambda value: 0 <= value <= 1000, "from 0 to 1,000"),
+    "loss_b": (lambda value: 0 <= value < 1, "at least 0 and below 1"),
+    "required_gain": (lambda value: 0 <= value <= MAX_REQUIRED_GAIN, "from 0 to 1,000,000,000"),
+    "weight": (lambda value: 1e-6 <= value <= 1e6, "from 0.000001 to 1,000,000"),
+    "max_kw": (lambda value: 0 < value <= MAX_KW, f"above 0 and at most {MAX_KW:,}"),
+}
+_COLUMNS = ("market", "meter_id", *_RANGES, "joins", "leaves")
+
+
+def read_roster(
+    path: Path, markets: Mapping[str, Market], options: TableOptions | None = None
+) -> dict[str, list[Enrolment]]:
+    """Each market's enrolments. An empty cell takes the market's default."""
+    table = read_table(path, required=["meter_id"], options=options)
+    _refuse_misspelt_columns(table)
+    of_row = _markets_of_rows(table, markets)
+    given: dict[str, list[Any]] = {name: _numbers(table, name) for name in _RANGES}
+    for name in ("joins", "leaves"):
+        given[name] = table.instants(name, [market.zone for market in of_row])
+
+    rows: dict[str, list[tuple[Enrolment, int]]] = {name: [] for name in markets}
+    for row, (market, meter) in enumerate(zip(of_row, table.text("meter_id"), strict=True)):
+        if fault := name_fault(meter or ""):
+            raise InputError(f"{table.place(row)}: meter_id {fault}")
+        filled = {name: cells[row] for name, cells in given.items() if cells[row] is not None}
+        enrolment = market.default_enrolment(meter or "")._replace(**filled)
+        if enrolment.leaves <= enrolment.joins:
+            raise InputError(f"{table.place(row)}: leaves must be later than joins")
+        rows[market.name].append((enrolment, row))
+
+    for name, numbered in rows.items():
+        if not numbered:
+            raise InputError(f"{table.name}: lists no meter for market {name!r}")
+        _refuse_overlaps(table, numbered)
+    return {name: [enrolment for enrolment, _ in numbered] for name, numbered in rows.items()}
+
+
+def _refuse_misspelt_columns(table: Table) -> None:
+    # Other columns, such as an address, are welcome; a near miss would silently mean "default".
+    unused = [column for column in _COLUMNS if column not in table.columns]
+    for column in table.columns:
+        if column in _COLUMNS:
+            continue
+        longer = [name for name in unused if column.startswith(name)]
+        if meant := longer or difflib.get_close_matches(column, unused, 1, 0.75):
+            raise InputError(
+                f"{table.name}: the column {column!r} looks like {meant[0]!r}; "
+                "spell it so, or give it a clearly different name"
+            )
+
+
+def _markets_of_rows(table: Table, markets: Mapping[str, Market]) -> list[Market]:
+    only = next(iter(markets)) if len(markets) == 1 else None
+    found = []
+    for row, name in enumerate(table.text("market")):
+        market = markets.get(name or only or "")
+        if market is None:
+            cause = f"{name!r} is not in the configuration" if name else "is not given"
+            raise InputError(f"{table.place(row)}: market {cause}; it has {', '.join(markets)}")
+        found.append(market)
+    return found
+
+
+def _numbers(table: Table, column: str) -> list[float | None]:
+    values = table.numbers(column)
+    allowed, wording = _RANGES[column]
+    for row, value in enumerate(values):
+        if value is not None and not allowed(value):
+            raise InputError(f"{table.place(row)}: {column} is {value:g}; it must be {wording}")
+    return values
+
+
+def _refuse_overlaps(table: Table, numbered: list[tuple[Enrolment, int]]) -> None:
+    in_order = sorted(numbered, key=lambda pair: (pair[0].meter, pair[0].joins))
+    for (earlier, earlier_row), (later, row) in pairwise(in_order):
+        if earlier.meter == later.meter and later.joins < earlier.leaves:
+            raise InputError(
+                f"{table.place(row)}: meter {later.meter!r} is already enrolled at that time "
+                f"({table.place(earlier_row)})"
+            )

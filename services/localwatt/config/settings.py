@@ -1,0 +1,48 @@
+"""The TOML file's shape, with each setting's default and range."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+from localwatt.events import topics
+from localwatt.market import types
+from localwatt.market.types import MAX_ENERGY, MAX_PRICE, MICRO
+
+MAX_CENTS = MAX_PRICE // MICRO
+MAX_KW = MAX_ENERGY // MICRO
+MAX_REQUIRED_GAIN = 1_000_000_000
+
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+Retail = Annotated[float, Meta(ge=0, le=MAX_CENTS)]
+FeedIn = Annotated[float, Meta(ge=-MAX_CENTS, le=MAX_CENTS)]
+Seconds = Annotated[float, Meta(ge=0, le=366 * 86_400)]
+
+
+class TariffSettings(Struct, kw_only=True, forbid_unknown_fields=True):
+    hours: str | None = None
+    days: Annotated[list[Weekday], Meta(min_length=1)] | None = None
+    months: Annotated[list[Annotated[int, Meta(ge=1, le=12)]], Meta(min_length=1)] | None = None
+    since: date | None = field(default=None, name="from")
+    until: date | None = None
+    retail: Retail | None = None
+    feed_in: FeedIn | None = None
+
+
+class MarketSettings(Struct, kw_only=True, forbid_unknown_fields=True):
+    timezone: str | None = None  # UTC; unlike "UTC", it does not claim that files' local times are
+    period_minutes: Literal[15, 30, 60] = 60
+    mode: types.Mode = "npo"
+    admission: types.Admission = "opt-out"
+    preference: types.Preference = "log"
+    solver: types.SolverName = "fast"
+    retail: Retail = types.DEFAULT_RETAIL
+    feed_in: FeedIn = types.DEFAULT_FEED_IN
+    tariffs: list[TariffSettings] = field(default_factory=list)
+    required_gain: Annotated[float, Meta(ge=0, le=MAX_REQUIRED_GAIN)] = types.DEFAULT_REQUIRED_GAIN
+    max_kw: Annotated[float, Meta(gt=0, le=MAX_KW)] = 1000.0
+    readings_topic: Annotated[str, Meta(pattern=r"^[A-Za-z0-9._-]{3,249}\Z")] = topics.READINGS
+    deadline_s: Seconds = 900.0
+    silence_s: Annotated[float, Meta(ge=1, le=366 * 86_400)] = 900.0
+    revision_delay_s: Seconds = 300.0
+    cutoff_days: Annotated[float, Meta(gt=0, le=3660)] = 35.0

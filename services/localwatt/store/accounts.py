@@ -1,0 +1,66 @@
+"""The numbers by which stored readings and entries refer to markets and accounts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from sqlalchemy import Connection, select
+
+from localwatt.market.types import Ints
+from localwatt.store.bulk import upsert
+from localwatt.store.database import lock
+from localwatt.store.tables import accounts, markets
+
+HOUSE_KINDS = ("utility", "centre", "rounding")
+
+
+@dataclass
+class MarketAccounts:
+    """One market's account numbers. Drop it when a transaction that used it rolls back."""
+
+    market_id: int
+    house: Ints  # in the order of HOUSE_KINDS
+    by_meter: dict[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def open(cls, connection: Connection, market: str) -> "MarketAccounts":
+        """Creates the market and its house accounts if they are new."""
+        named = select(markets.c.id).where(markets.c.name == market)
+        market_id = connection.scalar(named)
+        if market_id is None:
+            connection.execute(
+                upsert(connection, markets).on_conflict_do_nothing(), {"name": market}
+            )
+            market_id = connection.execute(named).scalar_one()
+            _add(connection, market_id, [(kind, "") for kind in HOUSE_KINDS])
+        house = select(accounts.c.kind, accounts.c.id).where(
+            accounts.c.market_id == market_id, accounts.c.kind.in_(HOUSE_KINDS)
+        )
+        by_kind = {row.kind: row.id for row in connection.execute(house)}
+        opened = cls(market_id, np.array([by_kind[kind] for kind in HOUSE_KINDS], np.int64))
+        opened._load_meters(connection)
+        return opened
+
+    def _load_meters(self, connection: Connection) -> None:
+        query = select(accounts.c.name, accounts.c.id).where(
+            accounts.c.market_id == self.market_id, accounts.c.kind == "meter"
+        )
+        self.by_meter = dict(connection.execute(query).all())
+
+    def of_meters(self, connection: Connection, meters: Sequence[str]) -> Ints:
+        """Opens an account for each meter that has none."""
+        try:
+            return np.fromiter(map(self.by_meter.__getitem__, meters), np.int64, len(meters))
+        except KeyError:
+            new = [("meter", meter) for meter in meters if meter not in self.by_meter]
+            _add(connection, self.market_id, new)
+            self._load_meters(connection)
+            return np.array([self.by_meter[meter] for meter in meters], np.int64)
+
+
+def _add(connection: Connection, market_id: int, kinds_and_names: list[tuple[str, str]]) -> None:
+    lock(connection, "accounts", str(market_id))
+    connection.execute(
+        upsert(connection, accounts).on_conflict_do_nothing(),
+        [{"market_id": market_id, "kind": kind, "name": name} for kind, name in kinds_and_names],
+    )

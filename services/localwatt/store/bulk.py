@@ -1,0 +1,76 @@
+"""Moving many rows or bytes in and out of the database quickly."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import psycopg
+import zstandard
+from sqlalchemy import Connection, Select, Table
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.exc import OperationalError
+
+from localwatt.market.types import Ints
+
+_ROWS_PER_STATEMENT = 90  # 11 columns stay under the 999 parameters of older SQLite builds
+_COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
+_COPY_TRAILER = b"\xff\xff"
+
+
+def compress(data: bytes) -> bytes:
+    return zstandard.compress(data, 1)
+
+
+def decompress(data: bytes) -> bytes:
+    return zstandard.decompress(data)
+
+
+def upsert(connection: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:
+    """An insert that has `on_conflict_do_nothing` and `on_conflict_do_update`."""
+    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+def in_batches(items: Sequence[Any], size: int = 500) -> Iterator[Sequence[Any]]:
+    """Keeps an IN list under either database's limit on parameters."""
+    for first in range(0, len(items), size):
+        yield items[first : first + size]
+
+
+def insert_integers(connection: Connection, table: Table, rows: Ints) -> None:
+    """Loads a matrix into a table whose columns are all 64-bit integers."""
+    if connection.dialect.name == "sqlite":
+        _insert_many_per_statement(connection, table, rows)
+    else:
+        _copy_binary(connection, table, rows)
+
+
+def _insert_many_per_statement(connection: Connection, table: Table, rows: Ints) -> None:
+    one_row = f"({','.join('?' * rows.shape[1])})"
+    whole = len(rows) - len(rows) % _ROWS_PER_STATEMENT
+    for share, per_statement in ((rows[:whole], _ROWS_PER_STATEMENT), (rows[whole:], 1)):
+        if len(share):
+            statement = f"INSERT INTO {table.name} VALUES {','.join([one_row] * per_statement)}"
+            values = share.reshape(-1, per_statement * rows.shape[1]).tolist()
+            connection.exec_driver_sql(statement, list(map(tuple, values)))
+
+
+def _copy_binary(connection: Connection, table: Table, rows: Ints) -> None:
+    field = np.dtype([("length", ">i4"), ("value", ">i8")])
+    packed = np.empty(len(rows), [("count", ">i2"), ("fields", field, (rows.shape[1],))])
+    packed["count"] = rows.shape[1]
+    packed["fields"]["length"] = 8
+    packed["fields"]["value"] = rows
+    statement = f"COPY {table.name} FROM STDIN (FORMAT binary)"
+    driver: Any = connection.connection.driver_connection
+    try:
+        with driver.cursor() as cursor, cursor.copy(statement) as copy:
+            copy.write(_COPY_HEADER + packed.tobytes() + _COPY_TRAILER)
+    except psycopg.OperationalError as error:
+        # SQLAlchemy does not see COPY, and callers know an outage by its exceptions.
+        raise OperationalError(statement, None, error) from error
+
+
+def select_integers(connection: Connection, query: Select[*tuple[Any, ...]]) -> Ints:
+    """The result of a query with whole numbers only, as a matrix."""
+    rows = list(map(tuple, connection.execute(query)))
+    return np.array(rows, np.int64).reshape(len(rows), len(query.selected_columns))

@@ -1,0 +1,134 @@
+"""One transaction's worth of a service's effects: rows, messages, counts and refusals."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import msgspec
+import structlog
+from sqlalchemy import Connection
+
+from localwatt.events import topics
+from localwatt.events.limits import MAX_PART_BYTES
+from localwatt.events.messages import MessageRejected
+from localwatt.events.periods import content_id
+from localwatt.events.records import Outgoing, Rejection
+from localwatt.store.bulk import upsert
+from localwatt.store.database import Database
+from localwatt.store.tables import counters, outbox, rejections
+from localwatt.times import as_datetime
+
+_MAX_DETAIL = 500
+_ORIGINAL_BYTES_PER_PART = MAX_PART_BYTES // 2  # base64 adds a third
+
+log = structlog.get_logger()
+
+
+@dataclass
+class Work:
+    connection: Connection
+    service: str
+    now: float
+    outgoing: list[Outgoing] = field(default_factory=list)
+    counts: Counter[tuple[str, str, str]] = field(default_factory=Counter)
+    rejected: list[Rejection] = field(default_factory=list)
+    notices: list[tuple[str, str, dict[str, Any]]] = field(default_factory=list)
+
+    def publish(self, topic: str, market: str | None, values: Iterable[bytes]) -> None:
+        key = market.encode() if market else None
+        self.outgoing.extend(Outgoing(topic, key, value) for value in values)
+
+    def count(self, name: str, market: str | None, amount: int = 1, label: str = "") -> None:
+        self.counts[name, market or "", label] += amount
+
+    def reject(self, rejection: Rejection) -> None:
+        self.rejected.append(rejection)
+
+    def tell(self, level: str, event: str, **fields: Any) -> None:
+        """Logs once the transaction has committed, so that the log claims nothing undone."""
+        self.notices.append((level, event, fields))
+
+
+@contextmanager
+def transaction(database: Database, service: str, now: float, owner: str | None) -> Iterator[Work]:
+    """Commits a Work whole. With no owner there is no broker, and its messages are dropped."""
+    with database.writing() as connection:
+        work = Work(connection, service, now)
+        yield work
+        _store_rejections(work)
+        _store_counts(work)
+        if owner and work.outgoing:
+            common = {"service": service, "owner": owner, "stored_at": now}
+            connection.execute(outbox.insert(), [common | m._asdict() for m in work.outgoing])
+    for level, event, fields in work.notices:
+        getattr(log, level)(event, **fields)
+
+
+def _storable(text: str) -> str:
+    # The text can quote a hostile message, and PostgreSQL refuses NUL and lone surrogates.
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:_MAX_DETAIL])
+
+
+def _store_rejections(work: Work) -> None:
+    rows: dict[str, dict[str, Any]] = {}
+    for rejection in work.rejected:
+        topic, partition, offset, original = rejection.record
+        place = (work.service, rejection.reason, topic, partition, offset)
+        identity = content_id(msgspec.json.encode((*place, rejection.position_in_batch)), original)
+        rows[identity] = {
+            "id": identity,
+            "service": work.service,
+            "reason": rejection.reason,
+            "detail": _storable(rejection.detail),
+            "market": rejection.market,
+            "topic": topic,
+            "partition": partition,
+            "offset": offset,
+            "original": original,
+            "rejected_at": work.now,
+        }
+    if not rows:
+        return
+    insert = upsert(work.connection, rejections).on_conflict_do_nothing()
+    new = work.connection.scalars(insert.returning(rejections.c.id), list(rows.values())).all()
+    kinds: dict[tuple[str | None, str], list[str]] = {}
+    for row in map(rows.__getitem__, new):
+        work.count("rejected", row["market"], label=row["reason"])
+        work.publish(topics.REJECTED, row["market"], _rejection_messages(row))
+        kinds.setdefault((row["market"], row["reason"]), []).append(row["detail"])
+    for (market, reason), details in kinds.items():
+        work.tell(
+            "warning",
+            "rejected",
+            market=market,
+            reason=reason,
+            count=len(details),
+            first=details[0],
+        )
+
+
+def _rejection_messages(row: dict[str, Any]) -> Iterator[bytes]:
+    firsts = range(0, max(len(row["original"]), 1), _ORIGINAL_BYTES_PER_PART)
+    for part, first in enumerate(firsts, 1):
+        fields = row | {
+            "original": row["original"][first : first + _ORIGINAL_BYTES_PER_PART],
+            "rejected_at": as_datetime(row["rejected_at"]),
+        }
+        yield msgspec.json.encode(MessageRejected(**fields, part=part, parts=len(firsts)))
+
+
+def _store_counts(work: Work) -> None:
+    # Sorted, so that two workers take the rows' locks in one order.
+    rows = [
+        {"service": work.service, "name": name, "market": market, "label": label, "value": value}
+        for (name, market, label), value in sorted(work.counts.items())
+    ]
+    if rows:
+        insert = upsert(work.connection, counters)
+        add = insert.on_conflict_do_update(
+            index_elements=list(counters.primary_key),
+            set_={"value": counters.c.value + insert.excluded.value},
+        )
+        work.connection.execute(add, rows)

@@ -1,0 +1,1 @@
+"""Readings in; one snapshot for each market, period and revision out."""

@@ -1,0 +1,119 @@
+"""When a period gets a snapshot."""
+
+from collections.abc import Sequence
+
+from sqlalchemy import Connection
+
+from localwatt.aggregator import readings as rd
+from localwatt.aggregator.clock import Clock
+from localwatt.aggregator.periods import MarketPeriods, Period, issue
+from localwatt.events import topics
+from localwatt.events.parts import snapshot_messages
+from localwatt.store.tables import periods
+from localwatt.store.work import Work
+from localwatt.times import iso
+
+_IS_OPEN = periods.c.revision == 0
+_METERS_PER_TRANSACTION = 200_000
+_PERIODS_PER_TRANSACTION = 200
+
+
+def close(work: Work, store: MarketPeriods, due: Sequence[Period], *, if_complete: bool) -> None:
+    """Issues each period's next revision, and stores its readings as one chunk without repeats."""
+    name = store.market.name
+    stored = store.readings(work.connection, [period.period_start for period in due])
+    for period in due:
+        arrived = stored[period.period_start]
+        readings = stored[period.period_start] = rd.distinct(arrived)
+        work.count("duplicates", name, arrived.shape[1] - readings.shape[1])
+        period.reported_s = rd.reported_s(readings)
+        draft = store.draft(period, readings)
+        if not (if_complete and draft.missing) and issue(period, draft):
+            work.publish(topics.SNAPSHOTS, name, snapshot_messages(draft))
+            work.tell(
+                "warning" if draft.missing else "info",
+                "period closed",
+                market=name,
+                period=iso(draft.start),
+                revision=draft.revision,
+                missing_meters=len(draft.missing),
+            )
+    store.replace_readings(work.connection, stored)
+
+
+def overdue(
+    connection: Connection,
+    store: MarketPeriods,
+    clock: Clock,
+    drained_event_time: int | None,
+    drained_at: float,
+) -> list[Period]:
+    """The periods past their deadline. Moves the clock's `closed_until` and `final_until`.
+
+    Every message that was in the topic at `drained_at`, when the event clock stood at
+    `drained_event_time`, has been applied. So no waiting reading can be passed over.
+    """
+    market, room = store.market, room_for(store)
+    first = store.where(connection, limit=1) if clock.event_time is None else []
+    first_end = first[0].period_start + market.period_s if first else None
+    estimate = clock.estimate(market, drained_at, first_end)
+    time = estimate if estimate is not None else drained_event_time
+    if time is None:
+        return []
+    if drained_event_time is not None:
+        clock.final_until = max(
+            market.period_of(drained_event_time - market.cutoff_s), clock.final_until or 0
+        )
+
+    # Periods that start before this have passed their deadline.
+    horizon = market.period_of(int(time - market.settings.deadline_s))
+    due = store.where(connection, _IS_OPEN, periods.c.period_start < horizon, limit=room)
+    due += _unreported(connection, store, clock, horizon)
+    if estimate is not None and clock.is_silent(market, drained_at):
+        due += _left_open(connection, store, horizon, estimate, drained_at)
+    return due
+
+
+def room_for(store: MarketPeriods) -> int:
+    """How many of a market's periods one transaction closes; the rest wait for the next."""
+    fitting = _METERS_PER_TRANSACTION // len(store.market.roster.meters)
+    return max(1, min(fitting, _PERIODS_PER_TRANSACTION))
+
+
+def _unreported(
+    connection: Connection, store: MarketPeriods, clock: Clock, horizon: int
+) -> list[Period]:
+    """Periods with no reading at all close too, so that an outage shows in the books."""
+    market = store.market
+    if clock.closed_until is None:
+        return []
+    first = max(clock.closed_until, clock.final_until or 0)
+    starts = range(first, horizon, market.period_s)[: room_for(store)]
+    if not starts:
+        return []
+    clock.closed_until = starts[-1] + market.period_s
+    known = store.stored(connection, starts)
+    return [
+        Period(store.id, start)
+        for start in starts
+        if start not in known and market.roster.at(start).names
+    ]
+
+
+def _left_open(
+    connection: Connection, store: MarketPeriods, horizon: int, estimate: int, now: float
+) -> list[Period]:
+    """A silent market's last periods. One that stands apart is a fast meter's, and stays open."""
+    market = store.market
+    ended = periods.c.period_start <= now - market.settings.deadline_s - market.period_s
+    later = periods.c.period_start >= horizon
+    if not store.where(connection, _IS_OPEN, later, ended, limit=1):
+        return []
+    reached, due = estimate, []
+    for period in store.where(connection, later, ended):
+        if period.period_start > reached:
+            break
+        reached = max(reached, period.period_start + market.period_s)
+        if period.is_open:
+            due.append(period)
+    return due[: room_for(store)]

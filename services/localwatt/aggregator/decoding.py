@@ -1,0 +1,120 @@
+"""From messages to readings. One bad reading does not take its batch with it."""
+
+from bisect import bisect_right
+from collections.abc import Container, Sequence
+from datetime import datetime
+from operator import attrgetter
+
+import msgspec
+import numpy as np
+
+from localwatt.aggregator.readings import Mask
+from localwatt.aggregator.screening import Columns
+from localwatt.config.market import Market
+from localwatt.events.limits import MAX_BATCH_READINGS, MAX_MESSAGE_BYTES
+from localwatt.events.messages import Reading, ReadingBatch, RejectionReason
+from localwatt.events.records import Record, Rejection
+from localwatt.market.types import Ints
+
+UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
+
+_message = msgspec.json.Decoder(Reading | ReadingBatch)
+_reading = msgspec.json.Decoder(Reading)
+_items = msgspec.json.Decoder(list[msgspec.Raw])
+
+
+class _NamesMarket(msgspec.Struct):
+    market: str
+
+
+class Intake:
+    """The readings of some messages, each of which can be traced back to its bytes."""
+
+    def __init__(self, records: Sequence[Record], markets: Container[str]) -> None:
+        self.readings: list[Reading] = []
+        self.rejections: list[Rejection] = []
+        self._markets = markets
+        self._records = records
+        self._firsts: list[int] = []
+        # For batches that lost some items: where in the batch each remaining reading stood.
+        self._positions: dict[int, list[int]] = {}
+        self._split: dict[int, list[msgspec.Raw]] = {}
+        for number, record in enumerate(records):
+            self._firsts.append(len(self.readings))
+            if len(record.value) > MAX_MESSAGE_BYTES:
+                size = f"{len(record.value):,} bytes; the limit is {MAX_MESSAGE_BYTES:,}"
+                self._refuse("too_large", f"the message has {size}", record)
+                continue
+            try:
+                decoded = _message.decode(record.value)
+            except UNREADABLE as error:
+                self._salvage(number, error)
+            else:
+                self.readings.extend(decoded if isinstance(decoded, list) else (decoded,))
+
+    def _salvage(self, number: int, error: Exception) -> None:
+        record = self._records[number]
+        try:
+            items = _items.decode(record.value)
+        except UNREADABLE:
+            self._refuse("malformed", str(error), record)
+            return
+        if len(items) > MAX_BATCH_READINGS:
+            size = f"{len(items):,} readings; the limit is {MAX_BATCH_READINGS:,}"
+            self._refuse("too_large", f"the batch has {size}", record)
+            return
+        kept = self._positions[number] = []
+        for position, item in enumerate(items):
+            try:
+                self.readings.append(_reading.decode(item))
+                kept.append(position)
+            except UNREADABLE as item_error:
+                original = record._replace(value=bytes(item))
+                self._refuse("malformed", str(item_error), original, position)
+
+    def _refuse(self, reason: RejectionReason, detail: str, record: Record, at: int = 0) -> None:
+        try:
+            named = msgspec.json.decode(record.value, type=_NamesMarket).market
+        except UNREADABLE:
+            named = ""
+        market = named if named in self._markets else None
+        self.rejections.append(Rejection(reason, detail, record, market, at))
+
+    def reject(self, place: int, reason: RejectionReason, detail: str) -> None:
+        number = bisect_right(self._firsts, place) - 1
+        record, position = self._records[number], place - self._firsts[number]
+        if number in self._positions:
+            position = self._positions[number][position]
+        if record.value.lstrip().startswith(b"["):
+            if number not in self._split:
+                self._split[number] = _items.decode(record.value)
+            record = record._replace(value=bytes(self._split[number][position]))
+        self._refuse(reason, detail, record, position)
+
+    def came_from(self, topic: str) -> Mask:
+        counts = np.diff([*self._firsts, len(self.readings)])
+        return np.repeat([record.topic == topic for record in self._records], counts)
+
+    def columns(self, market: Market, places: Ints) -> tuple[Columns, Mask]:
+        """The readings at `places`, and which of them have times that are not whole seconds."""
+        everything = len(places) == len(self.readings)
+        some = self.readings if everything else [self.readings[p] for p in places.tolist()]
+
+        def whole(name: str) -> Ints:
+            return np.fromiter(map(attrgetter(name), some), np.int64, len(some))
+
+        start, end = (
+            np.fromiter(map(datetime.timestamp, map(attrgetter(name), some)), float, len(some))
+            for name in ("start", "end")
+        )
+        index = market.roster.index
+        columns = Columns(
+            meter=np.array([index.get(reading.meter, -1) for reading in some], np.int64),
+            start=start.astype(np.int64),
+            end=end.astype(np.int64),
+            version=whole("version"),
+            imported=whole("import_micro_kwh"),
+            exported=whole("export_micro_kwh"),
+            withdrawn=whole("withdrawn"),
+        )
+        return columns, (start != columns.start) | (end != columns.end)

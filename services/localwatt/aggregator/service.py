@@ -1,0 +1,180 @@
+"""The aggregator's logic. All its state is in the database, so any worker can take any reading."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from sqlalchemy import Connection, func, select
+
+from localwatt.aggregator import readings as rd
+from localwatt.aggregator.clock import Clock, advance, read_clock, read_clocks, save_clock
+from localwatt.aggregator.closing import close, overdue, room_for
+from localwatt.aggregator.decoding import Intake
+from localwatt.aggregator.periods import MarketPeriods, Period
+from localwatt.aggregator.screening import Screening
+from localwatt.config.market import Market
+from localwatt.events.limits import MAX_FUTURE_S, MAX_OPEN_PERIODS
+from localwatt.events.records import Record
+from localwatt.market.types import Ints
+from localwatt.runtime.service import Service, Step
+from localwatt.store.database import Database, lock
+from localwatt.store.tables import periods
+from localwatt.store.work import Work
+from localwatt.times import DAY
+
+
+@dataclass(frozen=True, slots=True)
+class _Observation:
+    at: float
+    clocks: dict[int, Clock]
+
+
+class Aggregator(Service):
+    name = "aggregator"
+
+    def __init__(self, markets: Mapping[str, Market]) -> None:
+        # Sorted, so that two workers take the markets' locks in one order.
+        self._markets = dict(sorted(markets.items()))
+        self._numbers = {name: number for number, name in enumerate(self._markets)}
+        self._stores: list[MarketPeriods] = []
+        self.topics = sorted({market.settings.readings_topic for market in markets.values()})
+
+    def start(self, database: Database) -> None:
+        stores = []
+        for market in self._markets.values():
+            with database.writing() as connection:
+                lock(connection, self.name, market.name)
+                stores.append(MarketPeriods(connection, market))
+        self._stores = stores
+
+    def prepare(self, database: Database, records: Sequence[Record]) -> Step:
+        intake = Intake(records, self._markets)
+        numbers = np.array([self._numbers.get(r.market, -1) for r in intake.readings], np.int64)
+        from_topic = {topic: intake.came_from(topic) for topic in self.topics}
+        screened = []
+        for number, places in rd.groups(numbers):
+            if number < 0:
+                for place in places.tolist():
+                    detail = f"market {intake.readings[place].market!r} is not configured"
+                    intake.reject(place, "unknown_market", detail)
+                continue
+            store = self._stores[number]
+            topic = store.market.settings.readings_topic
+            allowed = from_topic[topic][places]
+            for place in places[~allowed].tolist():
+                intake.reject(place, "wrong_topic", f"this market's readings come from {topic}")
+            columns, fractional = intake.columns(store.market, places[allowed])
+            screening = Screening(store.market, columns)
+            screening.refuse(fractional, "bad_interval")
+            screened.append((store, screening, places[allowed]))
+
+        def step(work: Work) -> None:
+            for store, screening, places in screened:
+                self._take(work, store, screening)
+                for index, reason in screening.faults.items():
+                    place = int(places[index])
+                    detail = screening.detail(index, intake.readings[place].meter)
+                    intake.reject(place, reason, detail)
+            work.rejected += intake.rejections
+
+        return step
+
+    def _take(self, work: Work, store: MarketPeriods, screening: Screening) -> None:
+        connection, market, columns = work.connection, store.market, screening.readings
+        screening.refuse(columns.end > work.now + MAX_FUTURE_S, "in_the_future")
+        passed = np.flatnonzero(screening.passed)
+        if not len(passed):
+            return
+        lock(connection, self.name, market.name)
+        clock = read_clock(connection, store.id)
+        readings = store.as_stored(columns, screening.period)
+        places_of = {start: passed[some] for start, some in rd.groups(screening.period[passed])}
+        known = store.stored(connection, list(places_of))
+        room = _room_to_open(connection, store) if len(known) < len(places_of) else 0
+
+        fresh: dict[int, Ints] = {}
+        touched = []
+        for start, places in places_of.items():
+            period = known.get(start) or Period(store.id, start)
+            is_final = clock.is_final(start + market.period_s)
+            if is_final or not period.is_open:
+                new = rd.is_new(readings[:, places], store.readings(connection, [start])[start])
+                work.count("duplicates", market.name, int((~new).sum()))
+                places = places[new]
+            if is_final:
+                screening.refuse(places, "after_cutoff")
+                continue
+            if start not in known:
+                room -= 1
+                # Periods near the clock always open, so a wild meter cannot shut the market.
+                if room < 0 and abs(start - (clock.event_time or work.now)) > DAY:
+                    screening.refuse(places, "too_many_open_periods")
+                    continue
+            if not period.is_open and len(places):
+                work.count("late", market.name, len(places))
+                period.revise_at = period.revise_at or work.now + market.settings.revision_delay_s
+            fresh[start] = readings[:, places]
+            period.reported_s += rd.reported_s(fresh[start])
+            touched.append(period)
+
+        store.add_readings(connection, fresh)
+        maybe_complete = [
+            period
+            for period in touched
+            if period.is_open
+            and period.reported_s
+            >= len(market.roster.at(period.period_start).names) * market.period_s
+        ]
+        close(work, store, maybe_complete, if_complete=True)
+        store.save(connection, touched)
+        if (accepted := screening.passed).any():
+            work.count("accepted", market.name, int(accepted.sum()))
+            advance(
+                connection, store, clock, columns.meter[accepted], columns.end[accepted], work.now
+            )
+
+    def observe(self, connection: Connection, now: float) -> _Observation:
+        return _Observation(now, read_clocks(connection))
+
+    def due(self, database: Database, now: float, drained: object) -> list[Step]:
+        seen = drained if isinstance(drained, _Observation) else None
+        with database.reading() as connection:
+            clocks = read_clocks(connection)
+            waiting = select(periods.c.market_id).where(periods.c.revise_at <= now)
+            to_revise = set(connection.scalars(waiting.distinct()))
+            # A dry run on a copy of each clock: most markets need no write lock on most ticks.
+            busy = [
+                store
+                for store in self._stores
+                if store.id in to_revise or _has_overdue(connection, store, clocks[store.id], seen)
+            ]
+        return [self._closer(store, seen) for store in busy]
+
+    def _closer(self, store: MarketPeriods, seen: _Observation | None) -> Step:
+        def step(work: Work) -> None:
+            connection = work.connection
+            lock(connection, self.name, store.market.name)
+            due = store.where(connection, periods.c.revise_at <= work.now, limit=room_for(store))
+            if seen:
+                clock = read_clock(connection, store.id)
+                due += overdue(connection, store, clock, seen.clocks[store.id].event_time, seen.at)
+                save_clock(connection, clock)
+            close(work, store, due, if_complete=False)
+            store.save(connection, due)
+
+        return step
+
+
+def _has_overdue(
+    connection: Connection, store: MarketPeriods, clock: Clock, seen: _Observation | None
+) -> bool:
+    if seen is None:
+        return False
+    moved = replace(clock)
+    due = overdue(connection, store, moved, seen.clocks[store.id].event_time, seen.at)
+    return bool(due) or moved != clock
+
+
+def _room_to_open(connection: Connection, store: MarketPeriods) -> int:
+    count = select(func.count()).where(periods.c.market_id == store.id, periods.c.revision == 0)
+    return MAX_OPEN_PERIODS - connection.execute(count).scalar_one()

@@ -1,0 +1,1 @@
+"""Snapshots in; checked clearings out."""

@@ -1,0 +1,89 @@
+"""The pricing worker's logic."""
+
+import time
+from collections.abc import Callable, Sequence
+
+from sqlalchemy import Connection, select
+
+from localwatt.events import topics
+from localwatt.events.messages import SnapshotTaken
+from localwatt.events.parts import clearing_messages, join_snapshot
+from localwatt.events.periods import Snapshot
+from localwatt.events.records import Record, Rejection
+from localwatt.pricing.clearing import Solve, clear_snapshot
+from localwatt.runtime.assembly import Assembler
+from localwatt.runtime.service import Service, Step
+from localwatt.store.bulk import upsert
+from localwatt.store.database import Database
+from localwatt.store.tables import priced_snapshots
+from localwatt.store.work import Work
+from localwatt.times import iso
+
+
+class Pricing(Service):
+    name = "pricing"
+    topics = (topics.SNAPSHOTS,)
+    records_per_step = 50
+
+    def __init__(
+        self, solve: Solve, on_solved: Callable[[Snapshot, float], None] | None = None
+    ) -> None:
+        self._solve = solve
+        self._on_solved = on_solved
+        self._assembler = Assembler(self.name, SnapshotTaken, join_snapshot, _part_is_priced)
+
+    def start(self, database: Database) -> None:
+        """Nothing is held in memory."""
+
+    def prepare(self, database: Database, records: Sequence[Record]) -> Step:
+        with database.reading() as connection:
+            gathered = self._assembler.gather(connection, records)
+            unpriced = [
+                (snapshot, record)
+                for snapshot, record in gathered.wholes
+                if _priced_id(connection, *_identity(snapshot)) != snapshot.content_id
+            ]
+        cleared = [(snapshot, record, self._clear(snapshot)) for snapshot, record in unpriced]
+
+        def step(work: Work) -> None:
+            self._assembler.commit(work, gathered)
+            for snapshot, record, messages in cleared:
+                _publish_once(work, snapshot, record, messages)
+
+        return step
+
+    def _clear(self, snapshot: Snapshot) -> list[bytes]:
+        began = time.perf_counter()
+        clearing = clear_snapshot(snapshot, self._solve)
+        if self._on_solved:
+            self._on_solved(snapshot, time.perf_counter() - began)
+        return clearing_messages(clearing)
+
+
+def _identity(snapshot: Snapshot) -> tuple[str, int, int]:
+    return snapshot.market, snapshot.start, snapshot.revision
+
+
+def _priced_id(connection: Connection, market: str, start: int, revision: int) -> str | None:
+    query = select(priced_snapshots.c.content_id)
+    return connection.scalar(query.filter_by(market=market, period_start=start, revision=revision))
+
+
+def _part_is_priced(connection: Connection, part: SnapshotTaken) -> bool:
+    start = int(part.period_start.timestamp())
+    return _priced_id(connection, part.market, start, part.revision) == part.content_id
+
+
+def _publish_once(work: Work, snapshot: Snapshot, record: Record, messages: list[bytes]) -> None:
+    """A second solve could differ, after a time-out or an upgrade, so only the first is sent."""
+    market, start, revision = _identity(snapshot)
+    insert = upsert(work.connection, priced_snapshots).on_conflict_do_nothing()
+    row = {"market": market, "period_start": start, "revision": revision}
+    if work.connection.scalar(
+        insert.returning(priced_snapshots.c.revision), row | {"content_id": snapshot.content_id}
+    ):
+        work.publish(topics.CLEARINGS, market, messages)
+        work.tell("info", "period cleared", market=market, period=iso(start), revision=revision)
+    elif _priced_id(work.connection, market, start, revision) != snapshot.content_id:
+        detail = f"revision {revision} of {iso(start)} is already priced with other content"
+        work.reject(Rejection("conflicting_content", detail, record, market))

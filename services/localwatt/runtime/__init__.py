@@ -1,0 +1,1 @@
+"""What runs a service: delivery, Kafka, settings, metrics and the embedded broker."""

@@ -1,0 +1,35 @@
+"""What the runtime asks of a service's logic."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+
+from sqlalchemy import Connection
+
+from localwatt.events.records import Record
+from localwatt.store.database import Database
+from localwatt.store.work import Work
+
+# Runs at most once, inside a transaction. After a failure the runtime asks for a new one.
+Step = Callable[[Work], None]
+
+
+class Service(ABC):
+    name: str
+    topics: Sequence[str]
+    records_per_step = 5000
+
+    @abstractmethod
+    def start(self, database: Database) -> None:
+        """Called first, and again after any failure: drop all that is held in memory."""
+
+    @abstractmethod
+    def prepare(self, database: Database, records: Sequence[Record]) -> Step:
+        """Does the slow work while no lock is held, and returns what is left to commit."""
+
+    def observe(self, connection: Connection, now: float) -> object:
+        """Whatever this returns comes back to `due` once the topics are drained up to now."""
+        return None
+
+    def due(self, database: Database, now: float, drained: object) -> list[Step]:
+        """The steps that time alone has brought about."""
+        return []

@@ -1,0 +1,1 @@
+"""Clearings in; ledger entries and settlement events out."""

@@ -46,3 +46,36 @@ Config = Annotated[
     Path | None,
     typer.Option(help="TOML file that describes the markets.", rich_help_panel=_MARKET),
 ]
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Meter files or EIA traces.")]
+Homes = Annotated[
+    int | None, typer.Option(help="Homes to make of an EIA trace.", show_default="100")
+]
+Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, help="Seed of the simulated homes.")]
+Ledger = Annotated[
+    str, typer.Argument(metavar="DIR", help="A ledger's folder or file, or a database URL.")
+]
+
+_CONNECTION = "Connection"
+
+Broker = Annotated[
+    str,
+    typer.Option(
+        envvar="LOCALWATT_BROKER",
+        metavar="HOST:PORT",
+        help="Kafka bootstrap servers, comma-separated.",
+        rich_help_panel=_CONNECTION,
+    ),
+]
+DEFAULT_BROKER = "127.0.0.1:9092"
+Database = Annotated[
+    str,
+    typer.Option(
+        envvar="LOCALWATT_DATABASE",
+        metavar="DIR|URL",
+        help="The ledger's folder, or a database URL.",
+        rich_help_panel=_CONNECTION,
+    ),
+]
+ServiceConfig = Annotated[
+    Path, typer.Option(envvar="LOCALWATT_CONFIG", help="TOML file that describes the markets.")
+]

@@ -1,7 +1,10 @@
 """What every reader and the simulator hand on. Times are UTC epoch seconds, half-open."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
 
 from localwatt.market.types import Floats, Ints
 
@@ -15,6 +18,18 @@ class ReadingBlock:
     end: Ints
     imported: Ints
     exported: Ints
+
+    def __len__(self) -> int:
+        return len(self.meter)
+
+    def __getitem__(self, rows: slice | NDArray[np.bool_]) -> "ReadingBlock":
+        columns = (self.meter, self.start, self.end, self.imported, self.exported)
+        return ReadingBlock(*(column[rows] for column in columns))
+
+    @staticmethod
+    def joined(blocks: Sequence["ReadingBlock"]) -> "ReadingBlock":
+        names = [field.name for field in fields(ReadingBlock)]
+        return ReadingBlock(*(np.concatenate([getattr(b, n) for b in blocks]) for n in names))
 
 
 @dataclass(frozen=True, slots=True)

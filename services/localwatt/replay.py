@@ -1,0 +1,149 @@
+"""Files through the services' own logic into a ledger, in one process with no broker."""
+
+from collections.abc import Callable, Iterator, Mapping
+from time import time
+
+import msgspec
+import numpy as np
+from sqlalchemy import Connection, select
+
+from localwatt.aggregator import readings as rd
+from localwatt.aggregator.periods import MarketPeriods, Period, issue
+from localwatt.aggregator.screening import Columns, Screening
+from localwatt.config.market import Market
+from localwatt.events.records import Record, Rejection
+from localwatt.feeds.community import Community
+from localwatt.feeds.encoding import readings_of
+from localwatt.feeds.source import ReadingBlock
+from localwatt.market.solve import solve
+from localwatt.market.types import Ints
+from localwatt.pricing.clearing import clear_snapshot
+from localwatt.settlement.ledger import book
+from localwatt.store.accounts import MarketAccounts
+from localwatt.store.database import Database, lock
+from localwatt.store.tables import IN_FORCE, clearings, counters, rejections
+from localwatt.store.work import Work, transaction
+
+_SERVICE = "replay"
+_NO_TOPIC = ""
+_READINGS_PER_TRANSACTION = 100_000
+_PERIODS_PER_TRANSACTION = 500
+
+
+def replay(
+    database: Database,
+    communities: list[Community],
+    on_progress: Callable[[float], None] = lambda share: None,
+) -> None:
+    """Each transaction settles whole periods, so a killed run has only to be started again."""
+    with database.writing() as connection:
+        # The files are read afresh, and what an earlier run refused may since have been mended.
+        connection.execute(rejections.delete().where(rejections.c.service == _SERVICE))
+        connection.execute(counters.delete().filter_by(service=_SERVICE, name="rejected"))
+        stores = [MarketPeriods(connection, _enrolled(connection, c)) for c in communities]
+
+    for done, (community, store) in enumerate(zip(communities, stores, strict=True)):
+        source, index = community.source, store.market.roster.index
+        meter_of = np.array([index.get(name, -1) for name in source.meters], np.int64)
+        for block in _whole_periods(community.blocks(), store.market):
+            with transaction(database, _SERVICE, time(), owner=None) as work:
+                _settle(work, store, _screened(work, store, community, block, meter_of))
+            share = (int(block.end[-1]) - source.start) / (source.end - source.start)
+            on_progress((done + share) / len(communities))
+
+
+def _enrolled(connection: Connection, community: Community) -> Market:
+    """With no roster, every meter of these files and of earlier runs is a member."""
+    market = community.market
+    if market.roster.meters:
+        return market
+    earlier = MarketAccounts.open(connection, market.name).by_meter
+    return market.with_meters({*community.meters, *earlier})
+
+
+def _whole_periods(blocks: Iterator[ReadingBlock], market: Market) -> Iterator[ReadingBlock]:
+    """Cuts the blocks again, to a transaction's size and never inside a period."""
+    held = None
+    for block in blocks:
+        held = ReadingBlock.joined([held, block]) if held else block
+        while held:
+            last = int(held.start[0]) + _PERIODS_PER_TRANSACTION * market.period_s
+            if len(held) > _READINGS_PER_TRANSACTION:
+                last = min(last, int(held.start[_READINGS_PER_TRANSACTION]))
+            cut = int(np.searchsorted(held.start, market.period_of(last) + market.period_s))
+            if cut == len(held):
+                break  # the next block may continue the last period
+            yield held[:cut]
+            held = held[cut:]
+    if held:
+        yield held
+
+
+def _screened(
+    work: Work, store: MarketPeriods, community: Community, block: ReadingBlock, meter_of: Ints
+) -> dict[int, Ints]:
+    market, zeros = store.market, np.zeros(len(block.meter), np.int64)
+    columns = Columns(
+        meter_of[block.meter], block.start, block.end, zeros, block.imported, block.exported, zeros
+    )
+    screening = Screening(market, columns)
+    readings = store.as_stored(columns, screening.period)
+    usable = screening.passed.copy()
+    for place, reason in screening.faults.items():
+        (reading,) = readings_of(market.name, community.source.meters, block[place : place + 1])
+        record = Record(_NO_TOPIC, 0, 0, msgspec.json.encode(reading))
+        work.reject(Rejection(reason, screening.detail(place, reading.meter), record, market.name))
+        if reason == "implausible":
+            # It still takes back the value that an earlier file gave for its interval.
+            readings[[rd.IMPORTED, rd.EXPORTED, rd.WITHDRAWN], place] = 0, 0, 1
+            usable[place] = True
+    places = np.flatnonzero(usable)
+    return {s: readings[:, places[some]] for s, some in rd.groups(screening.period[places])}
+
+
+def _as_corrections(given: Ints, stored: Ints) -> Ints:
+    """Files carry no versions: a meter with any changed row gets a new one on all its rows."""
+    if stored.shape[1] == 0:
+        given[rd.VERSION] = 1
+        return given
+    live = rd.in_force(stored).copy()
+    live[rd.VERSION] = 0
+    if np.array_equal(rd.distinct(given), live):
+        return rd.NONE
+    changed = given[:, np.isin(given[rd.ACCOUNT], given[rd.ACCOUNT, rd.is_new(given, live)])]
+    changed[rd.VERSION] = stored[rd.VERSION].max() + 1
+    return changed
+
+
+def _settle(work: Work, store: MarketPeriods, given: Mapping[int, Ints]) -> None:
+    connection, starts = work.connection, list(given)
+    for service in ("aggregator", "settlement"):
+        lock(connection, service, store.market.name)
+    known = store.stored(connection, starts)
+    stored = store.readings(connection, list(known))
+    failed = _failed_periods(connection, store, starts) if known else set()
+
+    added, revised, cleared = {}, [], []
+    for start in starts:
+        period = known.get(start) or Period(store.id, start)
+        earlier = stored.get(start, rd.NONE)
+        added[start] = _as_corrections(given[start], earlier)
+        period.reported_s += rd.reported_s(added[start])
+        period.clear_again |= start in failed
+        draft = store.draft(period, np.concatenate([earlier, added[start]], axis=1), new_terms=True)
+        if issue(period, draft):
+            revised.append(period)
+            cleared.append(clear_snapshot(draft, solve))
+    store.add_readings(connection, added)
+    store.save(connection, revised)
+    book(work, store.accounts, cleared)
+
+
+def _failed_periods(connection: Connection, store: MarketPeriods, starts: list[int]) -> set[int]:
+    query = select(clearings.c.period_start).where(
+        clearings.c.market_id == store.id,
+        clearings.c.period_start.between(starts[0], starts[-1]),
+        clearings.c.reason == "solver_failed",
+        IN_FORCE,
+    )
+    return set(connection.scalars(query))

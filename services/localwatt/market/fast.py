@@ -202,7 +202,7 @@ def _lay_out(problem: Problem, places: Ints, utility_price: int, cushion: float)
         return _Side(side, places, (*terms, np.zeros(len(places), np.int64)))
 
     promised = problem.required_gain[places]
-    table.describe_entry(side, *terms, promised, utility_price, cushion)
+    table.describe_entry(side, promised, cushion)
     by_entry = side[table.ENTRY].argsort(kind="stable")
     return _Side(
         side.take(by_entry, axis=1),

@@ -89,9 +89,9 @@ def _rounded(problem: Problem, clear: Callable[["Market"], Schedule]) -> Schedul
         return clear(Market(problem))
     except RoundingError:
         # The optimum left no room to make up for an unlucky rounding of someone's money. Three
-        # rounded amounts cost a gain under 1.5 millionths of a cent, of which the 1 is harmless as
-        # gains are whole. The rounded loss costs at most half a millionth of a kWh at retail.
-        return clear(Market(problem, cushion=0.75 + 0.5 * problem.retail_price / MICRO))
+        # rounded amounts take less than 1.5 millionths of a cent from a gain. Being whole, it then
+        # keeps any promise that the exact gain passes by more than a half.
+        return clear(Market(problem, cushion=0.75))
 
 
 def _near_prices(problem: Problem, buy_price: float, sell_price: float, volume: float) -> Schedule:

@@ -12,6 +12,7 @@ from localwatt.market.kernel.balance import Offer
 from localwatt.market.kernel.jit import formula, inner
 from localwatt.market.kernel.table import (
     BREAK_EVEN,
+    CAP,
     CENTS,
     CURVATURE,
     ENTRY,
@@ -22,7 +23,6 @@ from localwatt.market.kernel.table import (
     LOW,
     RANK,
     REQUIRED,
-    WHOLE_CAP,
 )
 from localwatt.market.types import Floats, Ints
 
@@ -45,7 +45,7 @@ def _acceptable(side: Floats, i: int, margin: float) -> tuple[float, float]:
     """The volumes between which an able participant reaches its required gain."""
     m, c, required = (margin - side[BREAK_EVEN, i]) * CENTS, side[CURVATURE, i], side[REQUIRED, i]
     twice = m + math.sqrt(max(m * m - 4.0 * c * required, 0.0)) + 1e-100
-    low, cap = 2.0 * required / twice, side[WHOLE_CAP, i]
+    low, cap = 2.0 * required / twice, side[CAP, i]
     high = cap if c <= FLAT else min(0.5 * twice / c, cap)
     return min(low, side[ENTRY_VOLUME, i]), max(high, side[ENTRY_VOLUME, i])
 

@@ -19,7 +19,6 @@ from localwatt.market.kernel.table import (
     LOW,
     PER_WEIGHT,
     WEIGHT,
-    WHOLE_CAP,
 )
 from localwatt.market.types import Floats
 
@@ -40,11 +39,11 @@ def _break_even_volume(side: Floats, i: int, margin: float) -> float:
 
 
 @inner
-def open_side(side: Floats, margin: float, whole: bool) -> Offer:
+def open_side(side: Floats, margin: float) -> Offer:
     """Lets everyone trade any volume that leaves them no worse off."""
-    most, cap_row = 0.0, WHOLE_CAP if whole else CAP
+    most = 0.0
     for i in range(side.shape[1]):
-        high = min(side[cap_row, i], _break_even_volume(side, i, margin))
+        high = min(side[CAP, i], _break_even_volume(side, i, margin))
         side[LOW, i] = 0.0
         side[HIGH, i] = high
         most += high
@@ -117,7 +116,7 @@ def _welfare_at(
     margin: float,
     start: float,
 ) -> tuple[float, float]:
-    demand, supply = open_side(buyers, margin, False), open_side(sellers, gap - margin, False)
+    demand, supply = open_side(buyers, margin), open_side(sellers, gap - margin)
     if min(demand.most, supply.most) <= 0.0:
         return 0.0, limit if demand.most > 0.0 else -limit
     multiplier = balance(buyers, sellers, demand, supply, root, limit, start, 1e-10, -1.0)[0]

@@ -6,10 +6,18 @@ from localwatt.market.kernel.admission import admit, crowd_out
 from localwatt.market.kernel.balance import Balance, Offer, balance, response, side_dual
 from localwatt.market.kernel.jit import inner, kernel
 from localwatt.market.kernel.nonprofit import open_side
-from localwatt.market.kernel.table import HIGH, LOW, PROFIT_ROWS
+from localwatt.market.kernel.table import CAP, HIGH, LOW, PROFIT_ROWS, WHOLE_CAP
 from localwatt.market.types import Floats
 
 _TOLERANCE = 1e-13
+
+
+@inner
+def _allow_whole_quantity(side: Floats, offer: Offer) -> None:
+    """Spares those who trade all they have a last millionth of a kWh with the utility."""
+    for i in range(offer.members):
+        if side[HIGH, i] >= side[CAP, i]:
+            side[HIGH, i] = max(side[HIGH, i], side[WHOLE_CAP, i])
 
 
 @inner
@@ -61,10 +69,12 @@ def schedule(
                 buyers, sellers, demand, supply, buy_margin, sell_margin, queue
             )
     else:
-        demand, supply = open_side(buyers, buy_margin, True), open_side(sellers, sell_margin, True)
+        demand, supply = open_side(buyers, buy_margin), open_side(sellers, sell_margin)
     if max(demand.least, supply.least, 1.0) > min(demand.most, supply.most):
         return 0.0, 0.0, 0.0
 
+    _allow_whole_quantity(buyers, demand)
+    _allow_whole_quantity(sellers, supply)
     exact = balance(buyers, sellers, demand, supply, root, limit, start, _TOLERANCE, -1.0)
     multiplier = exact.multiplier
     dual = side_dual(buyers, demand, multiplier, root)

@@ -98,16 +98,8 @@ def describe(
         side[PER_WEIGHT, i] = 1.0 / weight[i]
 
 
-@kernel("void(f8[:, ::1], i8[::1], f8[::1], f8[::1], i8[::1], f8, f8)")
-def describe_entry(
-    side: Floats,
-    net_demand: Ints,
-    loss_a: Floats,
-    loss_b: Floats,
-    required_gain: Ints,
-    utility_price: float,
-    cushion: float,
-) -> None:
+@kernel("void(f8[:, ::1], i8[::1], f8)")
+def describe_entry(side: Floats, required_gain: Ints, cushion: float) -> None:
     """Fills the rows about required gains, each raised by `cushion` millionths of a cent."""
     for i in range(len(required_gain)):
         required = required_gain[i] + cushion
@@ -115,12 +107,8 @@ def describe_entry(
         volume = entry = 0.0
         if required > 0.0:
             cheapest = max(np.rint(math.sqrt(required / MILLION / curvature)), 1.0)
-            volume = min(side[WHOLE_CAP, i], cheapest)
-            # A buyer pays for the fraction of a unit by which WHOLE_CAP overfills it.
-            arriving = volume * (1.0 - loss_b[i] - loss_a[i] * volume / MILLION)
-            unused = max(arriving - net_demand[i], 0.0) if net_demand[i] > 0 else 0.0
-            cost = required * MILLION + utility_price * unused
-            entry = cost / volume + curvature * volume / CENTS if volume else NEVER
+            volume = min(np.floor(side[CAP, i]), cheapest)
+            entry = required * MILLION / volume + curvature * volume / CENTS if volume else NEVER
         side[REQUIRED, i] = required / MILLION
         side[ENTRY, i] = min(np.ceil(side[BREAK_EVEN, i] + entry), NEVER)
         side[ENTRY_VOLUME, i] = volume

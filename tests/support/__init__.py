@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -36,3 +37,12 @@ def run(*args, expect=0, **options):
 
 def run_json(*args, **options):
     return json.loads(run(*args, "--json", **options).stdout)
+
+
+def wait_until(condition, what, limit_s=120):
+    """Returns the first true value of `condition()`. The limit only keeps a fault from hanging."""
+    give_up = time.monotonic() + limit_s
+    while not (value := condition()):
+        assert time.monotonic() < give_up, f"gave up waiting for {what}"
+        time.sleep(0.1)
+    return value

@@ -9,7 +9,7 @@ import typer
 
 from localwatt import __version__
 from localwatt.cli import commands
-from localwatt.errors import InputError
+from localwatt.errors import BrokerUnavailableError, InputError
 
 
 def _print_version(asked: bool) -> None:
@@ -41,3 +41,6 @@ def main() -> None:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
+    except BrokerUnavailableError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(1)

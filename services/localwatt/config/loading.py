@@ -75,6 +75,16 @@ def load_enrolled_markets(path: Path) -> dict[str, Market]:
     return markets
 
 
+def only_market(markets: dict[str, Market], name: str | None) -> dict[str, Market]:
+    if name is None:
+        return markets
+    if name not in markets:
+        raise InputError(
+            f"--market: there is no {name!r}; the configuration has {', '.join(markets)}"
+        )
+    return {name: markets[name]}
+
+
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
         data = path.read_bytes()

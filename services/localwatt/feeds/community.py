@@ -1,19 +1,19 @@
 """Which market each meter of some input belongs to. `replay`, `feed` and `compare` share this."""
 
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from localwatt.config.loading import DEFAULT_MARKET, load_markets
+from localwatt.config.loading import DEFAULT_MARKET, load_markets, only_market
 from localwatt.config.market import Market
 from localwatt.errors import InputError
 from localwatt.events.limits import MAX_METERS_PER_MARKET
 from localwatt.feeds.files import read_files
 from localwatt.feeds.options import ReadOptions
-from localwatt.feeds.simulator import home_names, homes_from_trace
+from localwatt.feeds.simulator import home_names, homes_from_trace, simulate_homes
 from localwatt.feeds.source import LoadTrace, MeterSource, ReadingBlock
 from localwatt.times import iso
 
@@ -52,9 +52,12 @@ def read_communities(
     overrides: Mapping[str, object],
     homes: int | None,
     seed: int,
+    market: str | None = None,
 ) -> list[Community]:
     """Reads and validates everything before anything is written or sent."""
-    markets = load_markets(config, overrides)
+    if market and config is None:
+        raise InputError("--market chooses one of the markets of --config")
+    markets = only_market(load_markets(config, overrides), market)
     zones = {market.settings.timezone for market in markets.values()}
     if reading.timezone is None and len(zones) == 1:
         reading = replace(reading, timezone=zones.pop())
@@ -179,3 +182,23 @@ def _refuse_if_nothing_fits(community: Community, files: Sequence[Path]) -> None
         f"{files[0]}: no reading fits a {market.settings.period_minutes}-minute period (the first "
         f"lasts {length} from {iso(int(first.start[0]))}); {cure}"
     )
+
+
+def simulated_communities(
+    markets: Iterable[Market], start: int, end: int, seed: int, interval_s: int | None = None
+) -> list[Community]:
+    """Every enrolled meter as a simulated home, over the periods from `start` to `end`."""
+    communities = []
+    for market in markets:
+        if interval_s and market.period_s % interval_s:
+            raise InputError(f"{market.place}: --interval-minutes must divide its period")
+        source = simulate_homes(
+            market.roster.meters,
+            market.period_of(start),
+            market.period_of(end),
+            seed=seed_for(seed, market),
+            timezone=market.zone.key,
+            interval_s=interval_s or market.period_s,
+        )
+        communities.append(Community(market, only_while_enrolled(source, market)))
+    return communities

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from typing import Protocol
 
 from sqlalchemy import Connection, select
 
@@ -10,7 +11,8 @@ from localwatt.events.messages import SnapshotTaken
 from localwatt.events.parts import clearing_messages, join_snapshot
 from localwatt.events.periods import Snapshot
 from localwatt.events.records import Record, Rejection
-from localwatt.pricing.clearing import Solve, clear_snapshot
+from localwatt.market.types import Problem, Schedule, SolverName
+from localwatt.pricing.clearing import clear_snapshot
 from localwatt.runtime.assembly import Assembler
 from localwatt.runtime.service import Service, Step
 from localwatt.store.bulk import upsert
@@ -20,20 +22,29 @@ from localwatt.store.work import Work
 from localwatt.times import iso
 
 
+class Solver(Protocol):
+    def start(self) -> object: ...
+    def solve(self, problem: Problem, solver: SolverName) -> Schedule: ...
+    def close(self) -> None: ...
+
+
 class Pricing(Service):
     name = "pricing"
     topics = (topics.SNAPSHOTS,)
     records_per_step = 50
 
     def __init__(
-        self, solve: Solve, on_solved: Callable[[Snapshot, float], None] | None = None
+        self, solver: Solver, on_solved: Callable[[Snapshot, float], None] | None = None
     ) -> None:
-        self._solve = solve
+        self._solver = solver
         self._on_solved = on_solved
         self._assembler = Assembler(self.name, SnapshotTaken, join_snapshot, _part_is_priced)
 
     def start(self, database: Database) -> None:
-        """Nothing is held in memory."""
+        self._solver.start()
+
+    def close(self) -> None:
+        self._solver.close()
 
     def prepare(self, database: Database, records: Sequence[Record]) -> Step:
         with database.reading() as connection:
@@ -54,7 +65,7 @@ class Pricing(Service):
 
     def _clear(self, snapshot: Snapshot) -> list[bytes]:
         began = time.perf_counter()
-        clearing = clear_snapshot(snapshot, self._solve)
+        clearing = clear_snapshot(snapshot, self._solver.solve)
         if self._on_solved:
             self._on_solved(snapshot, time.perf_counter() - began)
         return clearing_messages(clearing)

@@ -27,6 +27,8 @@ class SolverProcess:
         if self._running and self._running[0].poll() is None:
             return self._running[1]
         self._stop()
+        if self._closed:
+            raise SolverUnavailableError("the service is stopping")
         ours, theirs = socket.socketpair()
         with theirs:
             child = subprocess.Popen(
@@ -38,7 +40,7 @@ class SolverProcess:
         pipe = Connection(ours.detach())
         self._running = child, pipe
         try:
-            if self._closed or not pipe.poll(_COMPILE_LIMIT_S):
+            if not pipe.poll(_COMPILE_LIMIT_S):
                 raise EOFError
             pipe.recv()
         except (EOFError, OSError):
@@ -61,6 +63,7 @@ class SolverProcess:
             if answer is None:
                 self._stop()
             raise SolverError(answer or f"no answer within {self._time_limit_s:g} s")
+        self.start()  # raises if it was `close` that ended it
         raise SolverError("the solver process died twice on this period")
 
     def close(self) -> None:

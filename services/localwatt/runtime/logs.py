@@ -9,8 +9,6 @@ from typing import Any
 import structlog
 from structlog.typing import EventDict, Processor
 
-LEVELS = ("debug", "info", "warning", "error")
-
 
 class _Stderr(logging.Handler):
     def __init__(self, secrets: Iterable[str]) -> None:

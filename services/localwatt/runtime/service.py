@@ -33,3 +33,6 @@ class Service(ABC):
     def due(self, database: Database, now: float, drained: object) -> list[Step]:
         """The steps that time alone has brought about."""
         return []
+
+    def close(self) -> None:  # noqa: B027
+        """Called last, from another thread."""

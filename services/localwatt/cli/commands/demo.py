@@ -1,0 +1,61 @@
+import signal
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from localwatt.cli import options
+from localwatt.cli.output import progress, results
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(demo)
+
+
+def demo(
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="Folder for ledger, report and logs.",
+            show_default="a new one in out/",
+        ),
+    ] = None,
+    live: Annotated[
+        bool, typer.Option("--live", help="Run until stopped, for Prometheus and Grafana to watch.")
+    ] = False,
+    metrics_port: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            max=65533,
+            help="First of the services' three ports.",
+            show_default="9471 with --live, else any free ones",
+        ),
+    ] = None,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Settle two simulated days through the three services and an embedded broker."""
+    from localwatt.cli.finishing import finish
+    from localwatt.demo.run import run_demo
+    from localwatt.runtime.logs import log_for_people
+    from localwatt.store.database import LEDGER_FILE
+    from localwatt.store.opening import open_ledger
+
+    log_for_people()
+    out = out or Path("out") / time.strftime("demo-%Y%m%d-%H%M%S")
+    port = metrics_port if metrics_port is not None else 9471 * live
+    console = progress if as_json else results
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+    with open_ledger(out / LEDGER_FILE, create=True) as database:
+        status = 0
+        try:
+            run_demo(database, out, console.out, seed=seed, live=live, port=port)
+        except KeyboardInterrupt:
+            progress.print("\nStopped.")
+            status = 0 if live else 130
+        finish(database, out, as_json=as_json)
+    raise typer.Exit(status)

@@ -1,0 +1,126 @@
+import signal
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from localwatt.cli import options
+from localwatt.cli.output import print_json, progress, results
+from localwatt.cli.reading_options import with_reading_options
+from localwatt.errors import InputError
+from localwatt.times import DAY, HOUR, parse_instant, zone_named
+
+if TYPE_CHECKING:
+    from localwatt.feeds.community import Community
+    from localwatt.feeds.options import ReadOptions
+
+_UNTIL_STOPPED_S = 50 * 365 * DAY
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel="Services")(feed)
+
+
+@with_reading_options
+def feed(
+    reading: "ReadOptions",
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE]...", help="With none, the roster's meters are simulated."),
+    ] = None,
+    config: Annotated[
+        Path | None,
+        typer.Option(envvar="LOCALWATT_CONFIG", help="TOML file that describes the markets."),
+    ] = None,
+    market: Annotated[str | None, typer.Option(help="Feed this market alone.")] = None,
+    broker: options.Broker = options.DEFAULT_BROKER,
+    start: Annotated[
+        str | None,
+        typer.Option(help="Simulate from this UTC time, or from 30d ago.", show_default="now"),
+    ] = None,
+    hours: Annotated[
+        int | None,
+        typer.Option(min=1, max=400_000, help="Simulate this long.", show_default="for ever"),
+    ] = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(
+            min=0.001, help="Seconds of data a second.", show_default="as fast as is read"
+        ),
+    ] = None,
+    batch_size: Annotated[int, typer.Option(min=1, max=10_000, help="Readings a message.")] = 1000,
+    version: Annotated[
+        int, typer.Option(min=0, max=2**63 - 1, help="Raise it to correct readings sent before.")
+    ] = 1,
+    homes: options.Homes = None,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Publish simulated meters, meter files or EIA traces to Kafka."""
+    from localwatt.feeds.community import read_communities
+    from localwatt.feeds.publisher import Pace, Publisher, moments_of
+    from localwatt.runtime.kafka_client import KafkaBroker
+    from localwatt.runtime.logs import log_for_people
+    from localwatt.runtime.settings import KafkaSettings, secrets_in_environment
+
+    log_for_people(secrets_in_environment())
+    client = KafkaBroker(KafkaSettings.read(broker), "localwatt-feed")
+    if not files:
+        communities = _simulated(config, market, start, hours, homes, seed, reading)
+    elif start or hours:
+        raise InputError("--start and --hours are for the simulator; files are sent whole")
+    else:
+        communities = read_communities(files, reading, config, {}, homes, seed, market)
+    for note in dict.fromkeys(note for c in communities for note in c.source.notes):
+        progress.print(f"note: {note}", soft_wrap=True)
+
+    publisher, pace = Publisher(client, batch_size=batch_size, version=version), Pace(speed)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        for moment in moments_of(communities):
+            # A simulated meter cannot report an interval that has not ended.
+            due = max(time.time() + pace.wait_s(moment), 0 if files else moment.end)
+            if due > time.time():
+                publisher.flush()
+                time.sleep(max(0.0, due - time.time()))
+            publisher.add(moment)
+        publisher.flush()
+    except KeyboardInterrupt:
+        if files or hours:
+            progress.print("Stopped before the end. Run it again: a repeated reading counts once.")
+            raise
+    finally:
+        client.close()
+    if as_json:
+        print_json({"readings": publisher.readings, "messages": publisher.messages})
+    else:
+        results.print(f"Sent {publisher.readings:,} readings in {publisher.messages:,} messages.")
+
+
+def _simulated(
+    config: Path | None,
+    market: str | None,
+    start: str | None,
+    hours: int | None,
+    homes: int | None,
+    seed: int,
+    reading: "ReadOptions",
+) -> list["Community"]:
+    from localwatt.config.loading import load_enrolled_markets, only_market
+    from localwatt.feeds.community import simulated_communities
+
+    if config is None or homes:
+        raise InputError("the simulator takes its homes from the roster: give --config, no --homes")
+    if start is None:
+        first = int(time.time())
+    elif start.endswith("d") and start[:-1].isdecimal():
+        first = int(time.time()) - int(start[:-1]) * DAY
+    else:
+        first = parse_instant(start, zone_named("UTC"), "--start")
+    if not 0 <= first <= time.time() + DAY:
+        raise InputError("--start must be between 1970 and today")
+    end = first + (hours * HOUR if hours else _UNTIL_STOPPED_S)
+    interval_s = reading.interval_minutes * 60 if reading.interval_minutes else None
+    markets = only_market(load_enrolled_markets(config), market)
+    return simulated_communities(markets.values(), first, end, seed, interval_s)

@@ -1,0 +1,120 @@
+import os
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Literal, NoReturn
+
+import typer
+
+from localwatt.cli import options
+
+if TYPE_CHECKING:
+    from prometheus_client import CollectorRegistry
+
+    from localwatt.runtime.service import Service
+    from localwatt.store.database import Database
+
+MetricsAddress = Annotated[
+    str,
+    typer.Option(
+        envvar="LOCALWATT_METRICS_ADDRESS",
+        metavar="HOST:PORT",
+        help="Where /metrics, /healthz and /readyz are served.",
+    ),
+]
+LogLevel = Annotated[
+    Literal["debug", "info", "warning", "error"], typer.Option(envvar="LOCALWATT_LOG_LEVEL")
+]
+# For `demo`: a pipe closes even when its holder is killed outright.
+StopWithStdin = Annotated[bool, typer.Option("--stop-with-stdin", hidden=True)]
+
+
+def register(app: typer.Typer) -> None:
+    for command in (aggregator, pricing, settlement):
+        app.command(rich_help_panel="Services")(command)
+
+
+def aggregator(
+    config: options.ServiceConfig,
+    database: options.Database,
+    broker: options.Broker = options.DEFAULT_BROKER,
+    metrics_address: MetricsAddress = "127.0.0.1:9471",
+    log_level: LogLevel = "info",
+    stop_with_stdin: StopWithStdin = False,
+) -> None:
+    """Turn meter readings into one snapshot for each market and period."""
+    from localwatt.aggregator.service import Aggregator
+    from localwatt.config.loading import load_enrolled_markets
+
+    def build(_database: "Database", _registry: "CollectorRegistry") -> "Service":
+        return Aggregator(load_enrolled_markets(config))
+
+    _run(build, database, broker, metrics_address, log_level, stop_with_stdin)
+
+
+def pricing(
+    database: options.Database,
+    broker: options.Broker = options.DEFAULT_BROKER,
+    time_limit: Annotated[
+        float,
+        typer.Option(
+            envvar="LOCALWATT_TIME_LIMIT",
+            min=0.001,
+            max=86_400,
+            help="Seconds for one solve; then the period settles with the utility alone.",
+        ),
+    ] = 120,
+    metrics_address: MetricsAddress = "127.0.0.1:9472",
+    log_level: LogLevel = "info",
+    stop_with_stdin: StopWithStdin = False,
+) -> None:
+    """Clear each snapshot at its market's best prices."""
+    from localwatt.pricing.service import Pricing
+    from localwatt.pricing.solver_process import SolverProcess
+
+    def build(_database: "Database", _registry: "CollectorRegistry") -> "Service":
+        return Pricing(SolverProcess(time_limit))
+
+    _run(build, database, broker, metrics_address, log_level, stop_with_stdin)
+
+
+def settlement(
+    database: options.Database,
+    broker: options.Broker = options.DEFAULT_BROKER,
+    metrics_address: MetricsAddress = "127.0.0.1:9473",
+    log_level: LogLevel = "info",
+    stop_with_stdin: StopWithStdin = False,
+) -> None:
+    """Book each clearing in the ledger."""
+    from localwatt.settlement.service import Settlement
+
+    def build(_database: "Database", _registry: "CollectorRegistry") -> "Service":
+        return Settlement()
+
+    _run(build, database, broker, metrics_address, log_level, stop_with_stdin)
+
+
+def _run(
+    build: Callable[["Database", "CollectorRegistry"], "Service"],
+    location: str,
+    broker: str,
+    metrics_address: str,
+    log_level: str,
+    stop_with_stdin: bool,
+) -> NoReturn:
+    from prometheus_client import CollectorRegistry
+
+    from localwatt.runtime.logs import log_for_machines
+    from localwatt.runtime.settings import KafkaSettings, secrets_in_environment
+    from localwatt.runtime.worker import run_worker
+    from localwatt.store.database import Database
+
+    kafka, database, registry = KafkaSettings.read(broker), Database(location), CollectorRegistry()
+    service = build(database, registry)
+    secrets = [*secrets_in_environment(), database.url.password or ""]
+    log_for_machines(service.name, log_level, secrets)
+    status = run_worker(
+        service, database, kafka, registry, metrics_address, stop_with_stdin=stop_with_stdin
+    )
+    sys.stderr.flush()
+    # A client thread that waits on an absent broker must not keep a stopped service alive.
+    os._exit(status)

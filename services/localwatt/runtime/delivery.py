@@ -1,0 +1,165 @@
+"""The delivery rules: each message takes effect once, whatever the consumer group hands over."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+from localwatt.events.records import Partition, Record, Rejection
+from localwatt.runtime.broker import Broker
+from localwatt.runtime.outbox import send_some
+from localwatt.runtime.positions import Positions
+from localwatt.runtime.service import Service, Step
+from localwatt.store.database import Database
+from localwatt.store.work import Work, transaction
+
+
+@dataclass(frozen=True, slots=True)
+class _Probe:
+    """What the service saw, and where the topics ended just afterwards."""
+
+    observation: object
+    held: Mapping[Partition, range]
+
+
+class Delivery:
+    """One worker's share of a service, for one thread. After any exception, call `start` again."""
+
+    def __init__(
+        self,
+        service: Service,
+        database: Database,
+        broker: Broker,
+        owner: str,
+        clock: Callable[[], float],
+    ) -> None:
+        self._service, self._database, self._broker = service, database, broker
+        self._owner, self._clock = owner, clock
+        self._stored = Positions(service.name, "", owner)
+        self.positions: dict[Partition, int] = {}  # of the partitions that this worker owns
+        self.lag = 0
+        self._wanted: dict[Partition, int] = {}  # offsets known to exist, yet never handed over
+        self._unread: dict[Partition, tuple[int, int]] = {}  # position and end at the last tick
+        self._probe: _Probe | None = None
+
+    def start(self, assigned: Collection[Partition]) -> None:
+        """Forgets all it held in memory. It claims nothing: it may have been replaced meanwhile."""
+        self._service.start(self._database)
+        self._stored = Positions(self._service.name, self._broker.identity(), self._owner)
+        self._probe = None
+        self._load_positions(assigned)
+
+    def assign(self, assigned: Collection[Partition]) -> None:
+        """Takes over exactly these partitions, and goes on from their stored positions."""
+        held = self._broker.offsets(self._service.topics) if assigned else {}
+        with self._database.writing() as connection:
+            self._stored.claim(connection, {p: held[p].start for p in assigned if p in held})
+        self._load_positions(assigned)
+        self._wanted = {partition: held[partition].stop for partition in self.positions}
+
+    def _load_positions(self, assigned: Collection[Partition]) -> None:
+        with self._database.reading() as connection:
+            mine = self._stored.read(connection, mine=True)
+        self.positions = {p: offset for p, offset in mine.items() if p in assigned}
+
+    def receive(self, records: Sequence[Record]) -> None:
+        """Applies the records that come next. Repeats are dropped; a gap is left to `read_back`."""
+        reached, usable = dict(self.positions), []
+        for record in records:
+            partition = Partition(record.topic, record.partition)
+            expected = reached.get(partition)
+            if record.offset == expected:
+                reached[partition] = record.offset + 1
+                usable.append(record)
+            elif expected is not None and record.offset > expected:
+                self._wanted[partition] = record.offset + 1
+        if usable:
+            moved = {p: offset for p, offset in reached.items() if offset != self.positions[p]}
+            self._commit(self._service.prepare(self._database, usable), moved)
+
+    def read_back(self) -> bool:
+        """Reads some of what the consumer group skipped. Returns whether that got it further."""
+        behind = [p for p, offset in self.positions.items() if offset < self._wanted.get(p, 0)]
+        progressed = False
+        for partition in behind:
+            offset = self.positions[partition]
+            records, reached = self._broker.read(partition, offset, self._service.records_per_step)
+            if reached > offset:
+                self._commit(self._service.prepare(self._database, records), {partition: reached})
+                progressed = True
+            else:
+                del self._wanted[partition]  # the next tick finds out why
+        return progressed
+
+    def tick(self) -> None:
+        """Notices what time and silence alone reveal. Call it about once a second."""
+        if self._broker.identity() != self._stored.broker_id:
+            owned = list(self.positions)
+            self.start(owned)
+            self.assign(owned)
+        with self._database.reading() as connection:
+            observation = self._service.observe(connection, self._clock())
+        held = self._broker.offsets(self._service.topics)
+        self._probe = self._probe or _Probe(observation, held)
+        self._compare_with(held)
+
+        if self.positions:
+            anchor = min(self.positions)
+            for step in self._service.due(self._database, self._clock(), self._drained()):
+                self._commit(step, {anchor: self.positions[anchor]})
+        self.send()
+
+    def _compare_with(self, held: Mapping[Partition, range]) -> None:
+        unread = {}
+        for partition in self.positions.keys() & held.keys():
+            offset, offsets = self.positions[partition], held[partition]
+            if not offsets.start <= offset <= offsets.stop:
+                self._commit(_report_loss(partition, offset, offsets), {partition: offsets.start})
+                self._wanted[partition] = offsets.stop
+            elif offset < offsets.stop:
+                unread[partition] = offset, offsets.stop
+                # The group can skip a topic's last messages, and then no later one shows the gap.
+                stood_at, end = self._unread.get(partition, (None, 0))
+                if stood_at == offset:
+                    self._wanted[partition] = end
+        self._unread = unread
+        self.lag = sum(end - offset for offset, end in unread.values())
+
+    def _drained(self) -> object:
+        """The probe's observation, once all workers together have read up to the probe."""
+        if (probe := self._probe) is None:
+            return None
+        with self._database.reading() as connection:
+            reached = self._stored.read(connection, mine=False)
+        if any(offsets and reached.get(p, 0) < offsets.stop for p, offsets in probe.held.items()):
+            return None
+        self._probe = None
+        return probe.observation
+
+    def _commit(self, step: Step, moved: Mapping[Partition, int]) -> None:
+        with transaction(self._database, self._service.name, self._clock(), self._owner) as work:
+            # 1. Move the positions. This fails if the partition has a new owner; nothing is left.
+            for partition, offset in sorted(moved.items()):
+                self._stored.move(work.connection, partition, self.positions[partition], offset)
+            # 2. Write the effects and the messages to send. A failure undoes step 1 with them.
+            step(work)
+        # 3. Committed. After a crash from here on, the stored positions skip these records.
+        self.positions.update(moved)
+        # 4. Send. A crash leaves the messages stored; they go out again and take effect once.
+        if work.outgoing:
+            self.send()
+
+    def send(self) -> None:
+        name = self._service.name
+        while send_some(self._database, self._broker, name, self._owner, self._clock()):
+            pass
+
+
+def _report_loss(partition: Partition, offset: int, held: range) -> Step:
+    if offset < held.start:
+        detail = f"the broker deleted offsets {offset} to {held.start - 1} before they were read"
+    else:
+        detail = f"the topic ends at {held.stop}, before position {offset}; it is read afresh"
+
+    def step(work: Work) -> None:
+        work.reject(Rejection("expired", detail, Record(*partition, offset, b"")))
+
+    return step

@@ -1,0 +1,153 @@
+"""Kafka through kafka-python: offsets, reading back, sending and topic administration."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.errors import KafkaError, OffsetOutOfRangeError, TopicAlreadyExistsError
+
+from localwatt.errors import BrokerUnavailableError
+from localwatt.events.records import Outgoing, Partition, Record
+from localwatt.runtime.settings import KafkaSettings
+
+# Kafka 2.3's requests do all that we need, and every later broker still answers them.
+_PROTOCOL_VERSION = (2, 3)
+_TIMEOUT_MS = 10_000
+_READ_WAIT_S = 2.0
+
+
+class KafkaBroker:
+    """Connects on first use, and afresh after a failure."""
+
+    def __init__(self, settings: KafkaSettings, client_id: str) -> None:
+        self._servers = ",".join(settings.servers)
+        self._common: dict[str, Any] = {
+            "bootstrap_servers": list(settings.servers),
+            "client_id": client_id,
+            "api_version": _PROTOCOL_VERSION,
+            "bootstrap_timeout_ms": _TIMEOUT_MS // 2,
+            "request_timeout_ms": _TIMEOUT_MS,
+            "reconnect_backoff_max_ms": 2000,
+            "security_protocol": settings.protocol,
+            "ssl_context": settings.ssl_context,
+            "sasl_mechanism": settings.sasl_mechanism,
+            "sasl_plain_username": settings.sasl_username,
+            "sasl_plain_password": settings.sasl_password,
+        }
+        self._clients: dict[str, Any] = {}
+
+    @contextmanager
+    def _client(self, purpose: str, kind: Any, **options: Any) -> Iterator[Any]:
+        try:
+            if purpose not in self._clients:
+                self._clients[purpose] = kind(**self._common, **options)
+            yield self._clients[purpose]
+        except (KafkaError, OSError) as error:
+            self._close(purpose)
+            raise BrokerUnavailableError(f"Kafka at {self._servers}: {error}") from error
+
+    def _admin(self) -> Any:
+        return self._client("admin", KafkaAdminClient)
+
+    def _consumer(self, group: str | None = None) -> Any:
+        return self._client(
+            f"consumer {group}",
+            KafkaConsumer,
+            group_id=group,
+            enable_auto_commit=False,
+            auto_offset_reset="none",
+            # It fetches ahead, and other requests queue behind a fetch that is waiting.
+            fetch_max_wait_ms=50,
+            max_partition_fetch_bytes=4_000_000,
+        )
+
+    def identity(self) -> str:
+        with self._admin() as admin:
+            return str(admin.describe_cluster()["cluster_id"])
+
+    def _partitions(self, topics: Sequence[str]) -> list[Any]:
+        with self._admin() as admin:
+            described = admin.describe_topics(list(topics))
+        for topic in described:
+            if not topic["partitions"]:
+                raise BrokerUnavailableError(
+                    f"Kafka at {self._servers}: topic {topic['name']} does not exist or is not "
+                    "open to this user; `localwatt setup` creates it"
+                )
+        return [
+            TopicPartition(topic["name"], partition["partition_index"])
+            for topic in described
+            for partition in topic["partitions"]
+        ]
+
+    def offsets(self, topics: Sequence[str]) -> dict[Partition, range]:
+        partitions = self._partitions(topics)
+        with self._consumer() as consumer:
+            first = consumer.beginning_offsets(partitions, timeout_ms=_TIMEOUT_MS)
+            end = consumer.end_offsets(partitions, timeout_ms=_TIMEOUT_MS)
+        return {Partition(*p): range(first[p], end[p]) for p in partitions}
+
+    def committed(self, group: str, partition: Partition) -> int:
+        """A consumer group's own idea of its progress: good for pacing, never for correctness."""
+        with self._consumer(group) as consumer:
+            return int(consumer.committed(TopicPartition(*partition), timeout_ms=_TIMEOUT_MS) or 0)
+
+    def read(self, partition: Partition, offset: int, most: int) -> tuple[list[Record], int]:
+        wanted = TopicPartition(*partition)
+        with self._consumer() as consumer:
+            if consumer.assignment() != {wanted}:
+                consumer.assign([wanted])
+            consumer.seek(wanted, offset)
+            give_up = time.monotonic() + _READ_WAIT_S
+            while time.monotonic() < give_up:
+                try:
+                    found = consumer.poll(200, max_records=most).get(wanted, [])
+                except OffsetOutOfRangeError:
+                    break
+                # Transaction markers take up offsets, so the position can move with no records.
+                reached = found[-1].offset + 1 if found else consumer.position(wanted, _TIMEOUT_MS)
+                if reached and reached > offset:
+                    return [Record(*partition, m.offset, m.value or b"") for m in found], reached
+        return [], offset
+
+    def send(self, messages: Sequence[Outgoing]) -> None:
+        with self._client(
+            "producer",
+            KafkaProducer,
+            acks="all",
+            # Every effect is idempotent already, and this spares a cluster-wide permission.
+            enable_idempotence=False,
+            max_in_flight_requests_per_connection=1,
+            compression_type="gzip",
+            batch_size=256_000,
+            linger_ms=5,
+            max_block_ms=_TIMEOUT_MS,
+            delivery_timeout_ms=3 * _TIMEOUT_MS,
+        ) as producer:
+            for future in [producer.send(m.topic, m.value, key=m.key) for m in messages]:
+                future.get(timeout=4 * _TIMEOUT_MS / 1000)
+
+    def create_topics(self, names: Sequence[str], partitions: int, replicas: int) -> list[str]:
+        """Returns those that were missing."""
+        shape = {"num_partitions": partitions, "replication_factor": replicas}
+        with self._admin() as admin:
+            existing = set(admin.list_topics())
+            missing = [name for name in names if name not in existing]
+            for name in missing:
+                with suppress(TopicAlreadyExistsError):
+                    admin.create_topics({name: shape}, wait_for_metadata=True)
+        return missing
+
+    def _close(self, purpose: str) -> None:
+        client = self._clients.pop(purpose, None)
+        with suppress(KafkaError, OSError):
+            if purpose == "producer" and client:
+                client.close(timeout=0)
+            elif client:
+                client.close()
+
+    def close(self) -> None:
+        for purpose in list(self._clients):
+            self._close(purpose)

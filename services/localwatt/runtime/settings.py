@@ -1,0 +1,98 @@
+"""Kafka connection settings. Secrets come from the environment alone, never from a flag."""
+
+import os
+import re
+import ssl
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from localwatt.errors import InputError
+
+_PREFIX = "LOCALWATT_KAFKA_"
+_PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
+_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+_SASL = ("SASL_MECHANISM", "SASL_USERNAME", "SASL_PASSWORD")
+_SSL = ("SSL_CAFILE", "SSL_CERTFILE", "SSL_KEYFILE", "SSL_PASSWORD")
+_NAMES = ("SECURITY_PROTOCOL", "SESSION_TIMEOUT_S", *_SASL, *_SSL)
+_ADDRESS = re.compile(r"(\[[0-9a-fA-F:]+\]|[\w.-]+):(\d{1,5})")
+
+
+def host_and_port(address: str, option: str) -> tuple[str, int]:
+    match = _ADDRESS.fullmatch(address.strip())
+    if not match or int(match[2]) > 65535:
+        # The text is not echoed: someone may have put a password in it.
+        raise InputError(f"{option} must be HOST:PORT, such as 127.0.0.1:9092")
+    return match[1].strip("[]"), int(match[2])
+
+
+@dataclass(frozen=True)
+class KafkaSettings:
+    servers: Sequence[str]
+    protocol: str = "PLAINTEXT"
+    sasl_mechanism: str | None = None
+    sasl_username: str | None = None
+    sasl_password: str | None = field(default=None, repr=False)
+    ssl_context: ssl.SSLContext | None = None
+    session_timeout_s: float = 10.0
+
+    @classmethod
+    def read(cls, broker: str, environment: Mapping[str, str] = os.environ) -> "KafkaSettings":
+        servers = [address.strip().removeprefix("kafka://") for address in broker.split(",")]
+        for address in servers:
+            host_and_port(address, "--broker")
+        given = {
+            name.removeprefix(_PREFIX): value
+            for name, value in environment.items()
+            if name.startswith(_PREFIX) and value
+        }
+        if unknown := sorted(given.keys() - set(_NAMES)):
+            raise InputError(f"{_PREFIX}{unknown[0]} is no setting; there are {', '.join(_NAMES)}")
+        protocol = _choice(given, "SECURITY_PROTOCOL", _PROTOCOLS)
+        for kind, names in (("SASL", _SASL), ("SSL", _SSL)):
+            # Otherwise a forgotten protocol would connect in the clear without a word.
+            if kind not in protocol and (unused := [name for name in names if name in given]):
+                raise InputError(
+                    f"{_PREFIX}{unused[0]} is set, but {_PREFIX}SECURITY_PROTOCOL is {protocol}"
+                )
+        if "SASL" in protocol and not {"SASL_USERNAME", "SASL_PASSWORD"} <= given.keys():
+            raise InputError(f"{protocol} needs {_PREFIX}SASL_USERNAME and {_PREFIX}SASL_PASSWORD")
+        timeout = given.get("SESSION_TIMEOUT_S", f"{cls.session_timeout_s:g}")
+        if not timeout.isdecimal() or not 3 <= int(timeout) <= 60:
+            raise InputError(f"{_PREFIX}SESSION_TIMEOUT_S must be a whole number from 3 to 60")
+        return cls(
+            servers=servers,
+            protocol=protocol,
+            sasl_mechanism=_choice(given, _SASL[0], _MECHANISMS) if "SASL" in protocol else None,
+            sasl_username=given.get("SASL_USERNAME"),
+            sasl_password=given.get("SASL_PASSWORD"),
+            ssl_context=_ssl_context(given) if "SSL" in protocol else None,
+            session_timeout_s=float(timeout),
+        )
+
+
+def secrets_in_environment() -> list[str]:
+    names = (f"{_PREFIX}SASL_PASSWORD", f"{_PREFIX}SSL_PASSWORD", "PGPASSWORD")
+    return [os.environ.get(name, "") for name in names]
+
+
+def _choice(given: Mapping[str, str], name: str, choices: Sequence[str]) -> str:
+    value = given.get(name, choices[0]).upper()
+    if value not in choices:
+        raise InputError(f"{_PREFIX}{name} must be one of {', '.join(choices)}")
+    return value
+
+
+def _ssl_context(given: Mapping[str, str]) -> ssl.SSLContext:
+    name = "SSL_CAFILE"
+    try:
+        context = ssl.create_default_context(cafile=given.get(name))
+        name = "SSL_CERTFILE"
+        if name in given:
+            # An empty password, since None would make OpenSSL ask at the terminal.
+            password = given.get("SSL_PASSWORD", "")
+            context.load_cert_chain(given[name], given.get("SSL_KEYFILE"), password)
+        elif "SSL_KEYFILE" in given:
+            raise InputError(f"{_PREFIX}SSL_KEYFILE needs {_PREFIX}{name}")
+    except OSError as error:
+        raise InputError(f"{_PREFIX}{name}: {given.get(name)}: {error.strerror}") from None
+    return context

@@ -1,0 +1,103 @@
+"""A real PostgreSQL server, and a fixture that runs a test on both databases."""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+import uuid
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import psycopg
+import pytest
+
+from localwatt.store.database import Database
+from localwatt.store.opening import migrate
+from support import require, wait_until
+
+
+def postgres_programs():
+    debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
+    found = debian[-1] if debian else shutil.which("initdb")
+    return found and Path(found).resolve().parent
+
+
+class Postgres:
+    def __init__(self, programs, folder):
+        self._programs, self._folder = programs, Path(folder)
+        # PostgreSQL refuses to run as root.
+        self._user = "nobody" if os.geteuid() == 0 else None
+        if self._user:
+            shutil.chown(folder, self._user)
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            self.port = probe.getsockname()[1]
+        options = ["--username=localwatt", "--auth=trust", "--encoding=UTF8", "--locale=C", "-N"]
+        assert self._run("initdb", *options).wait() == 0, (self._folder / "log").read_text()
+
+    def _run(self, program, *arguments):
+        with (self._folder / "log").open("ab") as log:
+            command = [self._programs / program, "-D", self._folder / "data", *arguments]
+            return subprocess.Popen(command, user=self._user, cwd="/", stdout=log, stderr=log)
+
+    def url(self, name):
+        return f"postgresql://localwatt@127.0.0.1:{self.port}/{name}"
+
+    def start(self):
+        self._server = self._run("postgres", "-h", "127.0.0.1", "-p", str(self.port), "-k", "")
+        wait_until(self._answers, "PostgreSQL to start")
+
+    def _answers(self):
+        assert self._server.poll() is None, (self._folder / "log").read_text()
+        try:
+            psycopg.connect(self.url("postgres")).close()
+        except psycopg.OperationalError:
+            return False
+        return True
+
+    def stop(self, crash=False):
+        """A crash skips the shutdown checkpoint, so the next start recovers from the log."""
+        self._server.send_signal(signal.SIGQUIT if crash else signal.SIGINT)
+        self._server.wait(60)
+
+    def new_database(self):
+        name = f"test_{uuid.uuid4().hex}"
+        with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name}")
+        return self.url(name)
+
+
+@contextmanager
+def postgres_server():
+    """A server of the caller's own, which it may stop and start."""
+    programs = require(postgres_programs(), "PostgreSQL")
+    with tempfile.TemporaryDirectory(prefix="localwatt-postgres-") as folder:
+        server = Postgres(programs, folder)
+        server.start()
+        try:
+            yield server
+        finally:
+            server.stop(crash=True)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with postgres_server() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request, tmp_path):
+    """An empty database."""
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path / 'ledger.db'}"
+    return request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture
+def database(database_url):
+    """A database with today's tables."""
+    with closing(Database(database_url)) as opened:
+        migrate(opened)
+        yield opened

@@ -1,0 +1,134 @@
+"""The services' logic and delivery rules in one thread, on a clock that the test moves."""
+
+import json
+import zlib
+
+from localwatt.aggregator.service import Aggregator
+from localwatt.config.loading import load_enrolled_markets
+from localwatt.events import topics
+from localwatt.events.records import Partition, Record
+from localwatt.market.solve import solve
+from localwatt.pricing.service import Pricing
+from localwatt.runtime.delivery import Delivery
+from localwatt.settlement.service import Settlement
+from localwatt.settlement.summary import summarise
+from localwatt.times import HOUR, iso
+
+NOON = 1_560_600_000  # 2019-06-15T12:00Z
+TODAY = 1_790_000_000.0
+
+
+def reading(meter, kwh, start=NOON, minutes=60, market="elm", **more):
+    """A negative `kwh` is export."""
+    return {
+        "market": market,
+        "meter": meter,
+        "start": iso(start),
+        "end": iso(start + minutes * 60),
+        "import_micro_kwh": max(round(kwh * 1e6), 0),
+        "export_micro_kwh": max(round(-kwh * 1e6), 0),
+    } | more
+
+
+def hour_of(quantities, hour=0, **more):
+    return [reading(meter, kwh, NOON + hour * HOUR, **more) for meter, kwh in quantities.items()]
+
+
+def write_config(folder, settings="", roster="meter_id\na\nb\nc\n"):
+    """One market, elm; `settings` may go on to describe more."""
+    (folder / "roster.csv").write_text(roster)
+    (folder / "markets.toml").write_text(f'roster = "roster.csv"\n[markets.elm]\n{settings}\n')
+    return folder / "markets.toml"
+
+
+class MemoryBroker:
+    def __init__(self, name="memory", partitions=2):
+        self.name, self.partitions = name, partitions
+        self.logs = {}
+        self.first = {}  # what retention has deleted
+
+    def identity(self):
+        return self.name
+
+    def offsets(self, topic_names):
+        every = [Partition(t, number) for t in topic_names for number in range(self.partitions)]
+        return {p: range(self.first.get(p, 0), len(self.logs.get(p, []))) for p in every}
+
+    def read(self, partition, offset, most):
+        kept = offset >= self.first.get(partition, 0)
+        records = self.logs.get(partition, [])[offset : offset + most] if kept else []
+        return records, offset + len(records)
+
+    def append(self, partition, value):
+        log = self.logs.setdefault(partition, [])
+        log.append(Record(*partition, len(log), value))
+        return log[-1]
+
+    def send(self, messages):
+        for topic, key, value in messages:
+            self.append(Partition(topic, zlib.crc32(key or b"") % self.partitions), value)
+
+    def values(self, topic):
+        return [r.value for p in sorted(self.logs) if p.topic == topic for r in self.logs[p]]
+
+    def events(self, topic):
+        return [json.loads(value) for value in self.values(topic)]
+
+
+class SolverInThread:
+    def __init__(self, solve=solve):
+        self.solve = solve
+
+    def start(self):
+        pass
+
+    def close(self):
+        pass
+
+
+class Pipeline:
+    def __init__(self, database, config, broker=None, solve=solve):
+        self.database, self.broker, self.now = database, broker or MemoryBroker(), TODAY
+        self.services = {
+            "aggregator": Aggregator(load_enrolled_markets(config)),
+            "pricing": Pricing(SolverInThread(solve)),
+            "settlement": Settlement(),
+        }
+        self.workers = {name: self.worker(name, "first") for name in self.services}
+
+    def worker(self, name, owner):
+        """A new worker that takes over all of the service's partitions."""
+        service = self.services[name]
+        delivery = Delivery(service, self.database, self.broker, owner, lambda: self.now)
+        delivery.start([])
+        delivery.assign(list(self.broker.offsets(service.topics)))
+        return delivery
+
+    def put(self, value, topic=topics.READINGS, partition=0):
+        encoded = value if isinstance(value, bytes) else json.dumps(value).encode()
+        return self.broker.append(Partition(topic, partition), encoded)
+
+    def send(self, *values, **where):
+        for value in values:
+            self.put(value, **where)
+        self.run()
+
+    def run(self):
+        for delivery in self.workers.values():
+            for partition, offset in list(delivery.positions.items()):
+                delivery.receive(self.broker.logs.get(partition, [])[offset:])
+            delivery.tick()
+
+    def wait(self, seconds):
+        self.now += seconds
+        self.run()
+
+    def summary(self):
+        with self.database.reading() as connection:
+            return summarise(connection)
+
+    def snapshots(self):
+        return self.broker.events(topics.SNAPSHOTS)
+
+    def rejected(self):
+        return self.broker.events(topics.REJECTED)

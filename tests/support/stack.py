@@ -1,0 +1,119 @@
+"""The services as real processes on the embedded broker."""
+
+import json
+import subprocess
+import urllib.error
+import urllib.request
+from contextlib import closing, contextmanager
+
+from localwatt.events.records import Outgoing
+from localwatt.events.topics import READINGS
+from localwatt.runtime.embedded import embedded_broker, embedded_environment
+from localwatt.runtime.kafka_client import KafkaBroker
+from localwatt.runtime.settings import KafkaSettings
+from localwatt.settlement.summary import summarise
+from localwatt.store.database import Database
+from localwatt.store.opening import migrate
+from support import LOCALWATT, wait_until
+
+SERVICES = ("aggregator", "pricing", "settlement")
+
+
+def http_get(url):
+    """Status and text, never through a proxy."""
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        with direct.open(url, timeout=30) as answer:
+            return answer.status, answer.read().decode()
+    except urllib.error.HTTPError as error:
+        return error.code, error.read().decode()
+
+
+class Worker:
+    def __init__(self, command, log, environment):
+        self.log = log
+        with log.open("wb") as file:
+            self.process = subprocess.Popen(command, stdout=file, stderr=file, env=environment)
+
+    def events(self):
+        lines = self.log.read_text().split("\n")[:-1]
+        return [json.loads(line) for line in lines if line.startswith("{")]
+
+    @property
+    def url(self):
+        def listening():
+            assert self.process.poll() is None, self.log.read_text()
+            return [event["url"] for event in self.events() if event["event"] == "listening"]
+
+        return wait_until(listening, f"{self.log.name} to listen")[0]
+
+    def is_ready(self):
+        return http_get(f"{self.url}/readyz")[0] == 200
+
+    def stop(self):
+        self.process.terminate()
+        return self.process.wait(60)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+
+class Stack:
+    def __init__(self, address, database_url, config, folder):
+        self.address, self.database_url, self.config = address, database_url, config
+        self.broker = KafkaBroker(KafkaSettings([address]), "test")
+        self.database = Database(database_url)
+        self.workers = []
+        self._folder = folder
+        migrate(self.database)
+
+    def start(self, service, *arguments):
+        environment = embedded_environment() | {
+            "LOCALWATT_BROKER": self.address,
+            "LOCALWATT_DATABASE": self.database_url,
+            "LOCALWATT_CONFIG": str(self.config),
+            "LOCALWATT_METRICS_ADDRESS": "127.0.0.1:0",
+        }
+        log = self._folder / f"{service}-{len(self.workers)}.log"
+        self.workers.append(Worker([*LOCALWATT, service, *arguments], log, environment))
+        return self.workers[-1]
+
+    def start_all(self):
+        workers = {service: self.start(service) for service in SERVICES}
+        wait_until(lambda: all(w.is_ready() for w in workers.values()), "the services", 240)
+        return workers
+
+    def send(self, *values, topic=READINGS, key=None):
+        """Each value is bytes, or anything that JSON can spell."""
+        encoded = [v if isinstance(v, bytes) else json.dumps(v).encode() for v in values]
+        self.broker.send([Outgoing(topic, key, value) for value in encoded])
+
+    def records(self, topic):
+        found = []
+        for partition, held in self.broker.offsets([topic]).items():
+            offset = held.start
+            while offset < held.stop:
+                records, offset = self.broker.read(partition, offset, 1000)
+                found += records
+        return found
+
+    def summary(self):
+        with self.database.reading() as connection:
+            return summarise(connection)
+
+    def close(self):
+        for worker in self.workers:
+            worker.kill()
+        self.broker.close()
+        self.database.close()
+
+
+@contextmanager
+def stack(database_url, config, folder, more_topics=()):
+    """No service runs until the test starts it."""
+    with (
+        embedded_broker(more_topics) as address,
+        closing(Stack(address, database_url, config, folder)) as running,
+    ):
+        yield running

@@ -51,12 +51,15 @@ def _read(
     if options.timezone is not None:
         zone_named(options.timezone)
     intake = Intake(options)
-    traces: list[Document] = []
     passed_over: dict[str, InputError] = {}
     with open_documents(paths, options) as documents:
+        traces = [document for document in documents if eia.recognises(document)]
+        trace_books = {trace.bundle for trace in traces if trace.from_workbook} - {None}
         for document in documents:
-            if eia.recognises(document):
-                traces.append(document)
+            if document in traces:
+                continue
+            if document.bundle in trace_books:
+                passed_over[document.name] = InputError(f"{document.name}: is not hourly load")
             elif refusal := _read_meters(document, intake):
                 if document.bundle is None:
                     raise refusal

@@ -74,14 +74,7 @@ class NumberReader:
         if doubtful.is_empty():
             return "point"
         line, cell = doubtful.select(LINE, "cell").row(0)
-        raise InputError(
-            f"{self._sheet.place(line)}: {cell!r} may have a decimal mark or a thousands "
-            "separator, and no other number tells which; "
-            + self._options.remedy(
-                "--decimal point or --decimal comma",
-                "write it with no separator, or with a fourth decimal",
-            )
-        )
+        raise self._doubt(line, cell, "no other number tells which")
 
     def _read_carefully(
         self, text: pl.Series, lines: pl.Series, missing: Sequence[str]
@@ -102,7 +95,30 @@ class NumberReader:
                 f"{self._sheet.place(lines[row])}: {text[row][:40]!r} in column {text.name!r} "
                 + (cause if mixed else "is not a number")
             )
-        return pl.select(pl.when(good).then(values).alias(text.name)).to_series()
+        values = pl.select(pl.when(good).then(values).alias(text.name)).to_series()
+        if not (self._options.decimal or self._usual):
+            self._check_thousands(text, values, lines)
+        return values
+
+    def _check_thousands(self, text: pl.Series, values: pl.Series, lines: pl.Series) -> None:
+        """1,250 among 0.5 and 2.75 is more likely a slip of the hand than a thousand."""
+        either = text.str.contains(_EITHER).fill_null(False) & (values.abs() >= 1000)
+        others = values.filter(~either).drop_nulls().abs()
+        if either.any() and (others % 1 > 0).any() and (others < 50).all():
+            row = either.arg_true()[0]
+            raise self._doubt(
+                lines[row], text[row], "as thousands it would dwarf the rest of its column"
+            )
+
+    def _doubt(self, line: int, cell: str, why: str) -> InputError:
+        return InputError(
+            f"{self._sheet.place(line)}: {cell!r} may have a decimal mark or a thousands "
+            f"separator, and {why}; "
+            + self._options.remedy(
+                "--decimal point or --decimal comma",
+                "write it with no separator, or with a fourth decimal",
+            )
+        )
 
 
 def _cleaned(text: pl.Series) -> pl.Series:

@@ -17,9 +17,12 @@ from localwatt.tables.header import Header, column_key
 
 LINE = "line"
 BATCH_BYTES = 8 << 20
+_BATCH_CELLS = 4_000_000
 _SAMPLE_BYTES = 1 << 18
 
 _UNIT = re.compile(r"[(\[].*[)\]]|(?i:[km]?wh?|utc|%|-|\w+/kwh|cents?|units?|text|date|time)")
+_WORD = re.compile(r"[^\W\d]")
+_DATE = re.compile(r"\s*\d+([-/.])\d\d?\1\d")
 _TOTAL = re.compile(r"(grand_|sub_?)?totals?|sum|summe|gesamt|totaal")
 
 
@@ -100,6 +103,7 @@ class Sheet:
         """The columns at these positions, under these names, and LINE. Empty cells are null."""
         wanted = sorted(set(columns.values()))
         renamed = [pl.col(str(index)).alias(name) for name, index in columns.items()]
+        most_rows = _BATCH_CELLS // (len(wanted) + 1)
         with self.document.open() as stream:
             for _ in itertools.islice(whole_lines(self.document, stream), self._first_line - 1):
                 pass
@@ -110,8 +114,14 @@ class Sheet:
                     if len(rest) == limits.MAX_LINE_BYTES:
                         raise _long_line(self.document, line + chunk.count(b"\n"))
                     chunk += rest
-                count = int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
-                count += not chunk.endswith(b"\n")
+                line_ends = np.frombuffer(chunk, np.uint8) == ord("\n")
+                count = int(np.count_nonzero(line_ends)) + (not chunk.endswith(b"\n"))
+                if (
+                    count > most_rows
+                ):  # short rows under a wide header take far more than their bytes
+                    count, kept = most_rows, int(np.flatnonzero(line_ends)[most_rows - 1]) + 1
+                    stream.seek(kept - len(chunk), io.SEEK_CUR)
+                    chunk = chunk[:kept]
                 cells = self._split_quickly(chunk, count, line, wanted)
                 if cells is None:
                     cells, count = self._split_carefully(chunk, stream, count, line, wanted)
@@ -173,16 +183,17 @@ class Sheet:
     def _tidied(self, cells: pl.DataFrame, wanted: list[int]) -> pl.DataFrame:
         every = pl.col([str(index) for index in wanted])
         # Files that were joined end to end repeat their header, perhaps with its byte-order mark.
-        is_header = pl.all_horizontal(
-            pl.col(str(index)).str.ends_with(self.header.titles[index]).fill_null(False)
-            & (pl.col(str(index)).str.len_chars() <= len(self.header.titles[index]) + 1)
-            for index in wanted[-2:]
-        )
+        titled = [(i, self.header.titles[i]) for i in wanted if _WORD.search(self.header.titles[i])]
+        same = [
+            pl.col(str(index)).eq_missing(title) | pl.col(str(index)).eq_missing("\ufeff" + title)
+            for index, title in titled[-2:]
+        ]
+        is_header = pl.all_horizontal(same) if same and self._drops_headers else pl.lit(False)
         return (
             cells.lazy()
             .select(every.str.strip_chars(), LINE)
             .with_columns(pl.when(every != "").then(every))
-            .filter(pl.any_horizontal(every.is_not_null()) & ~(is_header & self._drops_headers))
+            .filter(pl.any_horizontal(every.is_not_null()) & ~is_header)
             .collect()
         )
 
@@ -191,7 +202,8 @@ class Sheet:
             lines = itertools.islice(whole_lines(self.document, stream), self.header.line, None)
             rows = split_rows(self.document, lines, self.header.delimiter, self._first_line)
             _, last, row = next(rows, (0, 0, []))
-        if any(row) and all(_UNIT.fullmatch(cell) for cell in row if cell):
+        could_be_an_id = bool(row and row[0]) and not any(row[1:])
+        if any(row) and not could_be_an_id and all(_UNIT.fullmatch(cell) for cell in row if cell):
             self.units = [*row, *self.units][: self._width]
             self._first_line = last + 1
             self.note(f"Line {last} holds units, not data.")
@@ -211,8 +223,9 @@ class Sheet:
             row = next(csv.reader([text], delimiter=self.header.delimiter), [])
         except csv.Error:
             return
-        words = [cell.strip() for cell in row if re.search(r"[^\W\d]", cell)]
-        if text.startswith("```") or (len(words) == 1 and _TOTAL.fullmatch(column_key(words[0]))):
+        words = [cell.strip() for cell in row if _WORD.search(cell)]
+        is_total = len(words) == 1 and _TOTAL.fullmatch(column_key(words[0]))
+        if text.startswith("```") or (is_total and not any(map(_DATE.match, row))):
             self._end -= len(tail) - start
             self.note(f"The last row, {words[0] if words else text!r}, is not data.")
         elif b"\n" not in tail[start:]:
@@ -226,6 +239,7 @@ class Sheet:
                 f"{self.document.name}: the last line has {len(row)} of {self._width} cells and "
                 "no line end; the file seems to be cut short"
             )
+        self.note("The last line has no line end; if the file was cut short, so was that value.")
 
 
 def _odd_quotes(chunk: bytes) -> bool:

@@ -36,6 +36,9 @@ _STAMP = re.compile(
     re.VERBOSE | re.ASCII,
 )
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d\d)(?!\d)", re.ASCII)
+# A spreadsheet's count of days, from a cell that lost its format: 1982 to 2064.
+_SERIAL = re.compile(r"(?P<day>[345]\d{4})(?:[.,](?P<fraction>\d+)|(?P<time> .+))?", re.ASCII)
+_SERIAL_ZERO = date(1899, 12, 30).toordinal()
 _EPOCH_COUNT = re.compile(r"(\d{9,10})(?:000){0,3}(?:\.0+)?", re.ASCII)
 
 
@@ -51,6 +54,12 @@ def parse_stamp(text: str, order: DateOrder | None) -> Stamp:
     count = _EPOCH_COUNT.fullmatch(text)
     if count and not text.startswith(("20", "199")):  # 2024010110 is a date and an hour
         return Stamp(int(count[1]), 0)
+    if serial := _SERIAL.fullmatch(text):
+        day = date.fromordinal(_SERIAL_ZERO + int(serial["day"]))
+        if serial["fraction"]:
+            seconds = round(float("0." + serial["fraction"]) * DAY)
+            return Stamp((day.toordinal() - _EPOCH) * DAY + seconds, None)
+        text = day.isoformat() + (serial["time"] or "")
     found = _STAMP.fullmatch(text)
     if not found:
         raise ValueError("is not a date and time; write it like 2024-03-31 14:00")
@@ -120,7 +129,7 @@ def _seconds(found: re.Match[str]) -> int:
 def _offset(found: re.Match[str]) -> int | None:
     if found["sign"]:
         hours, minutes = int(found["hours"]), int(found["minutes"] or 0)
-        if hours > 14 or minutes > 59:
+        if hours > 14 or minutes not in (0, 30, 45) or (minutes and hours < 2):
             raise ValueError("has an impossible offset from UTC")
         return (hours * 3600 + minutes * 60) * (1 if found["sign"] == "+" else -1)
     if found["zone"] is None:

@@ -46,6 +46,8 @@ def _show(fields: Mapping[str, object]) -> None:
         label = " ".join(_UNITS.get(word, word) for word in name.split("_"))
         if name == "notes" and isinstance(value, list):
             value = "\n".join(f"- {note}" for note in value)
+        elif name in ("gaps", "spikes") and isinstance(value, list):
+            value = len(value)  # the notes describe them
         grid.add_row(label[0].upper() + label[1:], _text(value))
     results.print(grid)
 

@@ -94,7 +94,8 @@ class EnergyReader:
         if imported is not None:
             return {"imported": imported, "exported": _difference(imported, net)}
         if exported is not None:
-            return {"imported": _difference(net, -np.abs(exported), exported), "exported": exported}
+            signed = np.where(given(exported), -np.abs(exported), BLANK)
+            return {"imported": _difference(net, signed), "exported": exported}
         register = NET_REGISTER if self.cumulative else 0
         return {"imported": net, "exported": np.where(given(net), 0, BLANK), "register": register}
 
@@ -137,6 +138,9 @@ class EnergyReader:
             if direction is None:
                 place = self._sheet.place(batch[LINE][(cells == cell).arg_true()[0]])
                 raise InputError(f"{place}: {cell[:40]!r} is neither import nor export")
+        for cell in [c for c in directions if value_title(c).words & OTHER_COMMODITIES]:
+            self._sheet.note(f"Rows of {cell[:40]!r} are not added in.")
+            del directions[cell]
         if "import" in directions.values() and "net" in directions.values():
             self._sheet.note("Net rows stand beside import rows, and are not added in.")
             directions = {cell: way for cell, way in directions.items() if way != "net"}
@@ -153,10 +157,10 @@ class EnergyReader:
         titles = self._sheet.header.titles
         columns = ", ".join(f"{way} from {titles[c.index]!r}" for way, c in series.items())
         if self._layout.direction is not None:
-            columns = f"direction from {titles[self._layout.direction]!r}"
+            columns = f"import or export as each row's {titles[self._layout.direction]!r} says"
         return f"{names}, {kind}; {columns}" + (", and so on" if name else "")
 
 
-def _difference(one: Ints, other: Ints, known_from: Ints | None = None) -> Ints:
-    known = given(one) & given(other if known_from is None else known_from)
+def _difference(one: Ints, other: Ints) -> Ints:
+    known = given(one) & given(other)
     return np.where(known, one * known - other * known, BLANK)

@@ -14,6 +14,7 @@ from localwatt.errors import InputError
 from localwatt.tables import Document, limits
 
 MAX_DEPTH = 64
+MAX_ENTRIES = 500_000
 _RESOURCES = {"UsagePoint", "MeterReading", "ReadingType", "IntervalBlock", "LocalTimeParameters"}
 _CUT_SHORT = {
     errors.codes[errors.XML_ERROR_NO_ELEMENTS],
@@ -99,6 +100,8 @@ class _Target:
         elif name in _RESOURCES and not self._entry.kind:
             self._entry.kind, self._entry.line = name, self.expat.CurrentLineNumber
             self.entries.append(self._entry)
+            if len(self.entries) > MAX_ENTRIES:
+                raise self.fault(f"more than {MAX_ENTRIES:,} entries; split the feed")
 
     def data(self, text: str) -> None:
         self._text.append(text)

@@ -22,6 +22,7 @@ from localwatt.names import MAX_NAME_LENGTH, name_fault
 from localwatt.tables import Document
 
 MAX_METERS = 2_000_000
+MAX_ROWS_PER_METER = 3_000_000  # a meter's rows are held in memory together
 
 
 class NotElectricityError(InputError):
@@ -39,6 +40,7 @@ class Intake:
         self.meters: list[tuple[str, str | None]] = []  # each with its market, if named
         self.spool = Spool(lambda rows: rows["meter"])
         self._numbers: dict[tuple[str, str | None], int] = {}
+        self._row_counts = np.zeros(0, np.int64)
         self._named_after: dict[str, Document] = {}
         self._repairs: dict[str, tuple[int, str]] = {}
 
@@ -76,7 +78,15 @@ class Intake:
         for channel in CHANNELS:
             huge = given(rows[channel]) & (np.abs(rows[channel]) > LARGEST_VALUE)
             self.refuse(rows, huge, "the value is over a billion kWh")
+        self._count(rows)
         self.spool.add(rows)
+
+    def _count(self, rows: Rows) -> None:
+        if len(self._row_counts) < len(self.meters):
+            self._row_counts = np.pad(self._row_counts, (0, len(self.meters)))
+        np.add.at(self._row_counts, rows["meter"], 1)
+        too_many = self._row_counts[rows["meter"]] > MAX_ROWS_PER_METER
+        self.refuse(rows, too_many, f"the meter has more than {MAX_ROWS_PER_METER:,} rows")
 
     def check_times(self, rows: Rows) -> None:
         outside = (rows["time"] < EARLIEST) | (rows["time"] >= LATEST)

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -53,9 +53,11 @@ def find_layout(sheet: Sheet, sample: pl.DataFrame, time_columns: set[int]) -> L
     def find(names: Sequence[str]) -> int | None:
         return next((squeezed.index(name) for name in names if name in squeezed), None)
 
-    meter, market = find(titles.METER_TITLES), find(titles.MARKET_TITLES)
+    ids = (squeezed.index(name) for name in titles.METER_TITLES if name in squeezed)
+    meter = next((i for i in ids if _holds_ids(sample, i, squeezed[i], time_columns)), None)
+    market = find(titles.MARKET_TITLES)
     version, unit = find(titles.VERSION_TITLES), find(titles.UNIT_TITLES)
-    taken = {meter, market, version, unit} | time_columns
+    taken = {meter, market, version, unit, find(["id"])} | time_columns
     others = {
         index: value_title(f"{title} ({sheet.units[index]})" if sheet.units[index] else title)
         for index, title in enumerate(header.titles)
@@ -72,10 +74,11 @@ def find_layout(sheet: Sheet, sample: pl.DataFrame, time_columns: set[int]) -> L
         for index, title in others.items()
         if title.own_words and not title.names_something_else and _has_numbers(sample[str(index)])
     }
-    plain = [t for t in electric.values() if not t.own_words]
-    only_totals = len(named) > 1 and all(t.words & {"total", "sum"} for t in plain)
-    if meter is None and named and (not plain or only_totals):
-        series = _series_by_meter(sheet, named)
+    plain = {index: title for index, title in electric.items() if not title.own_words}
+    if len(named) > 1:
+        plain = {i: title for i, title in plain.items() if not title.words & {"total", "sum"}}
+    if meter is None and named and all(title.only_mentions_solar for title in plain.values()):
+        series = _series_by_meter(sheet, named | plain)
     elif electric:
         series = {None: _one_series(sheet, electric)}
     else:
@@ -85,8 +88,9 @@ def find_layout(sheet: Sheet, sample: pl.DataFrame, time_columns: set[int]) -> L
         )
     direction = None
     if len(series.get(None, ())) == 1:
-        columns = [squeezed.index(name) for name in titles.DIRECTION_TITLES if name in squeezed]
-        direction = next((i for i in columns if _names_directions(sample[str(i)])), None)
+        direction = next(
+            (i for i in others if _names_directions(sample[str(i)], squeezed[i])), None
+        )
     return Layout(series, meter, market, version, unit, direction)
 
 
@@ -96,8 +100,25 @@ def _has_numbers(cells: pl.Series) -> bool:
     return cells.is_empty() or cells.str.contains(r"^([+−-]?[\d.,]+([eE ].*)?|(?i:nan|n/a))$").any()
 
 
-def _names_directions(cells: pl.Series) -> bool:
-    return any(value_title(cell).direction for cell in cells.drop_nulls().unique())
+def _holds_ids(sample: pl.DataFrame, index: int, title: str, time_columns: set[int]) -> bool:
+    """False for the energy of a meter called "House", and for an "id" that only counts rows."""
+    cells = sample[str(index)]
+    if title in ("home", "house", "household", "site", "building"):
+        return not cells.str.contains(r"^-?\d{1,3}[.,]\d*[1-9]\d*$").any()
+    if title == "id" and sample.height > 2 and cells.str.contains(r"^\d+$").all():
+        times = sample.select(map(str, time_columns))
+        return not (cells.is_unique().all() and times.is_unique().all())
+    return True
+
+
+def _names_directions(cells: pl.Series, title: str) -> bool:
+    named = [value_title(cell) for cell in cells.drop_nulls().unique(maintain_order=True)[:20]]
+    if title in titles.DIRECTION_TITLES:
+        return any(cell.direction for cell in named)
+    return not all(cell.only_mentions_solar for cell in named) and all(
+        cell.direction and (not cell.own_words or cell.words & titles.OTHER_COMMODITIES)
+        for cell in named
+    )
 
 
 def _series_by_meter(sheet: Sheet, columns: dict[int, ValueTitle]) -> dict[str | None, Series]:
@@ -107,7 +128,9 @@ def _series_by_meter(sheet: Sheet, columns: dict[int, ValueTitle]) -> dict[str |
     for index, title in columns.items():
         name = titles.meter_in_title(spelled[index], without_direction=True)
         if shared[name] == 1 and not title.measured and title.direction != "net":
-            name = titles.meter_in_title(spelled[index], without_direction=False)  # "Solar farm"
+            name = titles.meter_in_title(spelled[index], without_direction=False)
+            if title.only_mentions_solar and title.own_words:
+                title = replace(title, direction=None)
         by_meter[name][index] = title
     return {name: _one_series(sheet, own) for name, own in by_meter.items()}
 
@@ -120,7 +143,8 @@ def _one_series(sheet: Sheet, columns: dict[int, ValueTitle]) -> Series:
 
     columns = narrowed(lambda title: not (title.unit and is_power(title.unit)))
     columns = narrowed(lambda title: not title.cumulative)
-    columns = narrowed(lambda title: title.direction)
+    if any(title.direction in ("import", "net") for title in columns.values()):
+        columns = narrowed(lambda title: title.direction)
     series: Series = {}
     for direction in ("import", "export", "net"):
         ranked = sorted(

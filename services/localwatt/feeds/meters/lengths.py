@@ -73,7 +73,7 @@ class Lengths:
         # A meter with few rows takes the interval of its table.
         table_step = self._table_step[rows["origin"]]
         few = per_run(np.add, np.ones(len(step), np.int64), first) < _SETTLED_RUN
-        borrows = few & (length > HOUR) & ((table_step <= HOUR) | (length == _NO_STEP))
+        borrows = few & (HOUR % length != 0) & ((table_step <= HOUR) | (length == _NO_STEP))
         length = np.where(borrows, table_step, length)
         if (lone := needed & (length == _NO_STEP)).any():
             length[lone] = min(self._overall_step, HOUR)

@@ -135,7 +135,7 @@ class _Reader:
         minutes = int(length[1]) if length else 0
         if not minutes or 1440 % minutes:
             raise self._fault(f"the interval length {record[8][:20]!r} does not divide a day")
-        if len(suffix) != 2 or suffix[1] not in _REGISTERS:
+        if not re.fullmatch("[A-Z][A-Z0-9]", suffix):
             raise self._fault(f"{record[4][:20]!r} is not a channel suffix such as E1")
         if suffix[0] not in _CHANNELS:
             self._ignored.add(suffix)
@@ -173,8 +173,8 @@ class _Reader:
         return day
 
     def _read_values(self, cells: list[str]) -> Floats:
-        if self._delimiter != ",":
-            cells = [cell.replace(",", ".") for cell in cells]
+        # The format has no thousands separator, so a comma is a spreadsheet's decimal mark.
+        cells = [cell.replace(",", ".") for cell in cells]
         try:
             values = np.array([float(cell) if cell else np.nan for cell in cells])
         except ValueError as error:

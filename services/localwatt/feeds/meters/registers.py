@@ -64,7 +64,10 @@ def check_not_registers(rows: Rows, intake: Intake) -> None:
         rises = per_run(np.add, (rise > 0).astype(np.int64), first)
         lowest = per_run(np.minimum, values, first)
         high = (lowest >= 100 * MICRO) & (lowest > 20 * per_run(np.maximum, rise, first))
-        if (suspect := climbs & ((rises >= 48) | (high & (rises >= 2)))).any():
+        what = "Meters whose values only rise, read as energy per interval (see --values)"
+        if (suspect := climbs & ~high & (rises >= 23) & first).any():
+            intake.report(take(rows, known), suspect, what)
+        if (suspect := climbs & high & (rises >= 2)).any():
             row = int(known[suspect.argmax()])
             raise InputError(
                 f"{intake.place(rows, row)}: the values from {intake.describe(rows, row)} on only "

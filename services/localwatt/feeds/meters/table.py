@@ -86,7 +86,8 @@ class _TableReader:
 
     def _add(self, batch: pl.DataFrame, times: Times) -> None:
         common = {
-            "time": times.clock,
+            # A register shows what had passed by the end of its row's interval.
+            "time": times.clock + times.length * (self._origin.cumulative and self._timing.has_end),
             "length": 0 if self._origin.cumulative else times.length,
             "version": self._versions(batch),
             "origin": self._origin_number,

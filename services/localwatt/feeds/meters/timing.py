@@ -17,7 +17,7 @@ _TIME_OF_DAY = (
     r"(?i)^\d{1,2}([:.h]\d\d(:\d\d(\.\d+)?)?)?\s*([ap]\.?m\.?)?\s*(z|[a-z]{3,4}|[+-][\d:]+)?$"
 )
 _WHOLE_HOUR = r"^\d{1,2}$"
-_HAS_TIME = r"\d:\d\d|\dT\d|^\d{9,}|(?i:\d ?[ap]\.?m)"
+_HAS_TIME = r"\d:\d\d|\dT\d|^\d{9,}|^\d{5}[.,]\d|(?i:\d ?[ap]\.?m)"
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +61,7 @@ class Timing:
         )
         self._end = moments.get("end") if side != "end" else None
         self._reader = TimeReader(sheet, self._label.date, options, order)
+        self._reader.other_date_columns = [self._end.date] if self._end else []
         self._numbers = NumberReader(sheet, options, usual="point")
         self._said = side or ("start" if self._end else options.labels or self._shown_side(sample))
         self.labels_end = self._said == "end"
@@ -143,9 +144,9 @@ class Timing:
 
 def _length_column(sheet: Sheet, sample: pl.DataFrame) -> int | None:
     for index, key in enumerate(sheet.header.keys):
-        if len(key) > 7 and LENGTH_TITLE.fullmatch(key):
+        if len(key) > 5 and LENGTH_TITLE.fullmatch(key):
             return index
-        if key in ("interval", "minutes", "seconds"):
+        if key == "interval":
             lengths = set(sample[str(index)].drop_nulls())
             if len(lengths) == 1 and lengths <= {
                 "5",

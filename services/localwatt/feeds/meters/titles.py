@@ -1,6 +1,7 @@
 """What a column's title says that it holds."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
@@ -27,7 +28,7 @@ METER_TITLES = (
 MARKET_TITLES = ("market", "marketid")
 VERSION_TITLES = ("version", "revision")
 UNIT_TITLES = ("unit", "units", "uom", "unitofmeasure")
-DIRECTION_TITLES = ("direction", "flowdirection", "flow", "channel", "type", "readtype")
+DIRECTION_TITLES = ("direction", "flowdirection", "flow", "channel")
 LENGTH_TITLE = re.compile(
     r"(?:duration|(?:interval|period)_?(?:length|duration)|length|(?:interval|period)(?=_))?"
     r"_?(?:in_)?(?P<unit>s|secs?|seconds|mins?|minutes|h|hours)?"
@@ -44,12 +45,14 @@ _TIME_FILLER = _words(
 # A meter measures import and export. Consumption and generation stand in where those are absent.
 _MEASURED: dict[Direction, frozenset[str]] = {
     "import": _words("import imports imported delivered purchased fromgrid bezug"),
-    "export": _words("export exports exported received returned feedin togrid surplus einspeisung"),
+    "export": _words(
+        "export exports exported received returned feedin togrid out surplus einspeisung"
+    ),
 }
 _STAND_INS: dict[Direction, frozenset[str]] = {
-    "net": _words("net"),
     "import": _words("consumption consumed usage use used demand load verbrauch"),
     "export": _words("generation generated production produced solar pv"),
+    "net": _words("net"),
 }
 _DIRECTION_WORDS = frozenset().union(*_MEASURED.values(), *_STAND_INS.values())
 _CUMULATIVE = _words("cumulative register index counter")
@@ -62,10 +65,11 @@ _OTHER_THINGS = _words(
 )
 OTHER_COMMODITIES = _words("therms therm ccf m3 gallons gal litres gas water")
 _PHRASES = {
-    r"(kilo_?watt|kw)_?(hours?|h)": "kwh",
-    r"(mega_?watt|mw)_?(hours?|h)": "mwh",
-    r"watt_?hours?": "wh",
-    r"kilowatts?": "kw",
+    r"(kilo_?watt|k_?w)_?(hours?|hrs?|h)": "kwh",
+    r"(mega_?watt|m_?w)_?(hours?|hrs?|h)": "mwh",
+    r"(watt|w)_?(hours?|hrs?)|w_h": "wh",
+    r"kilo_?watts?|k_w": "kw",
+    r"mega_?watts?|m_w": "mw",
     r"watts?": "w",
     r"(feed|from|to)_(in|grid)": r"\1\2",
 }
@@ -93,17 +97,20 @@ class ValueTitle:
 
     @property
     def names_something_else(self) -> bool:
-        return bool(self.words & _OTHER_THINGS) and set(self.own_words) <= _OTHER_THINGS | {
-            "c",
-            "f",
-        }
+        only_such = set(self.own_words) <= _OTHER_THINGS | {"c", "f"}
+        return bool(self.words & _OTHER_THINGS) and (only_such or "unnamed" in self.words)
+
+    @property
+    def only_mentions_solar(self) -> bool:
+        """As in "solar-home-1", which says what the home has, not which way its energy flows."""
+        return self.words & _DIRECTION_WORDS <= {"solar", "pv"} and self.direction == "export"
 
 
 def split_words(title: str) -> list[str]:
-    key = column_key(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|UTC|kWh?\b|KWH?\b)", " ", title))
+    key = column_key(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|UTC|[kKM]W[hH]?\b)", " ", title))
     key = re.sub(r"(?<![^_])(start|end|read)(date|time|datetime)(?![^_])", r"\1_\2", key)
     for phrase, word in _PHRASES.items():
-        key = re.sub(rf"(?<![^_]){phrase}(?![^_])", word, key)
+        key = re.sub(rf"(?<![^_])(?:{phrase})(?![^_])", word, key)
     return [word for word in key.split("_") if word]
 
 
@@ -125,10 +132,12 @@ def value_title(title: str) -> ValueTitle:
     if units == ["w"] and not re.search(r"[(\[]w[)\]]|_w$|watt|^w$", title.lower()):
         units = units if measured or stand_ins or words & _QUANTITY else []
     vocabulary = _DIRECTION_WORDS | _CUMULATIVE | _QUANTITY | _FILLER | set(units)
-    directions: list[Direction] = ["net"] if len(measured) == 2 else measured + stand_ins
+    directions: list[Direction] = measured + stand_ins
+    if len(measured) == 2 or directions == ["import", "net"]:
+        directions = ["net"]
     return ValueTitle(
         direction=directions[0] if directions else None,
-        measured=len(measured) == 1,
+        measured=len(measured) == 1 and "net" not in words,
         unit=units[-1] if units else None,
         cumulative=bool(words & _CUMULATIVE),
         words=words,
@@ -141,6 +150,7 @@ def meter_in_title(title: str, without_direction: bool) -> str:
     dropped = {*MICRO_PER_UNIT, *_CUMULATIVE} - ({"w"} if not value_title(title).unit else set())
     if without_direction:
         dropped |= _DIRECTION_WORDS
-    words = "|".join(sorted(dropped))
+    words = "|".join([r"[km] ?w ?h?", r"(kilo)?watt.?hours", *sorted(dropped)])
+    title = unicodedata.normalize("NFKC", title)
     name = re.sub(rf"(?i)[(\[]?(?<![^\W_])({words})(?![^\W_])[)\]]?", "", title)
     return name if name == title else name.strip(" _-:,./")

@@ -67,7 +67,7 @@ def _publisher(header: Header) -> Publisher:
     in_california = re.search(r"\bCA,? +9\d{4}", facts.get("address", ""))
     zone = _CALIFORNIA if in_california else None
     if {"meter_number", "date", "start_time", "duration", "consumption"} <= keys:
-        return Publisher("sdge-csv", meter, unit or "kwh", zone, "mdy")
+        return Publisher("sdge-csv", meter, unit or "kwh", _CALIFORNIA, "mdy")
     if {"type", "date", "start_time", "end_time"} <= keys:
         # Many American utilities share this layout, so only the address tells the zone.
         return Publisher("pge-csv", meter, unit, zone, "mdy")

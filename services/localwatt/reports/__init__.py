@@ -1,0 +1,1 @@
+"""Reading a ledger back: the audit, the report, statements, exports and the comparison."""

@@ -1,0 +1,130 @@
+"""What the books should hold for a clearing, worked out a second time.
+
+This repeats market/money.py and settlement/lines.py on purpose and shares no arithmetic with
+them, so that the audit can catch their mistakes.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from localwatt.events.periods import Clearing, content_id
+from localwatt.market.money import Amounts
+from localwatt.market.types import MICRO, Ints, StayOut
+
+
+@dataclass(frozen=True, slots=True)
+class Derived:
+    of_meters: dict[str, Ints]  # by column of the entries table
+    of_house: dict[str, int]  # the amount of each kind of house account
+    amounts: Amounts
+
+
+def _worth(price: int, energy: Ints) -> Ints:
+    """To the nearest millionth of a cent, halves rounded up."""
+    fits = abs(price) * int(np.abs(energy).max(initial=0)) < 2**62
+    product = price * (energy if fits else energy.astype(object))
+    return np.asarray((product + MICRO // 2) // MICRO, np.int64)
+
+
+def derive(clearing: Clearing) -> Derived:
+    snapshot, schedule = clearing.snapshot, clearing.schedule
+    retail, feed_in = snapshot.problem.retail_price, snapshot.problem.feed_in_price
+    buy_price, sell_price = schedule.buy_price or 0, schedule.sell_price or 0
+    buys, sells = snapshot.net_demand > 0, snapshot.net_demand < 0
+
+    demand, surplus = snapshot.net_demand * buys, -snapshot.net_demand * sells
+    bought, sold = schedule.local_energy * buys, schedule.local_energy * sells
+    from_utility = demand - bought + schedule.loss * buys
+    to_utility = surplus - sold - schedule.loss * sells
+
+    local = _worth(sell_price, sold) - _worth(buy_price, bought)
+    utility = _worth(feed_in, to_utility) - _worth(retail, from_utility)
+    utility_only = _worth(feed_in, surplus) - _worth(retail, demand)
+    gain = local + utility - utility_only
+    volume = int(bought.sum())
+    profit = int(_worth(buy_price - sell_price, np.array([volume]))[0])
+    residue = -int(local.sum()) - profit
+    return Derived(
+        of_meters={
+            "amount": local + utility,
+            "local_amount": local,
+            "utility_amount": utility,
+            "utility_only_amount": utility_only,
+            "gain": gain,
+            "net_demand": snapshot.net_demand,
+            "local_energy": bought - sold,
+            "utility_energy": from_utility - to_utility,
+            "loss": schedule.loss,
+        },
+        of_house={"utility": -int(utility.sum()), "centre": profit, "rounding": residue},
+        amounts=Amounts(
+            from_utility + to_utility, local, utility, utility_only, gain, volume, profit, residue
+        ),
+    )
+
+
+def totals_of(clearing: Clearing, derived: Derived) -> dict[str, Any]:
+    """By column of the clearings table; `stayed_out` as a mapping."""
+    snapshot, schedule, amounts = clearing.snapshot, clearing.schedule, derived.amounts
+    demand, surplus = snapshot.net_demand > 0, snapshot.net_demand < 0
+    gains = amounts.gain[schedule.local_energy > 0] / MICRO
+    stayed_out = Counter[str](snapshot.missing.values())
+    for code, meters in zip(*np.unique(schedule.stay_out, return_counts=True), strict=True):
+        if code != StayOut.TRADES:
+            stayed_out[StayOut(code).name.lower()] += int(meters)
+    return {
+        "period_start": snapshot.start,
+        "period_end": snapshot.end,
+        "content_id": clearing.content_id,
+        "balances_id": _balances_id(clearing, derived),
+        "mode": snapshot.terms.mode,
+        "solver": snapshot.terms.solver,
+        "solver_version": clearing.solver_version,
+        "reason": schedule.reason,
+        "retail_price": snapshot.problem.retail_price,
+        "feed_in_price": snapshot.problem.feed_in_price,
+        "buy_price": schedule.buy_price,
+        "sell_price": schedule.sell_price,
+        "buyers": int(demand.sum()),
+        "sellers": int(surplus.sum()),
+        "traders": len(gains),
+        "missing_meters": len(snapshot.missing),
+        "stayed_out": dict(stayed_out),
+        "demand": int(snapshot.net_demand[demand].sum()),
+        "surplus": -int(snapshot.net_demand[surplus].sum()),
+        "volume": amounts.volume,
+        "loss": int(schedule.loss.sum()),
+        "buyers_gain": int(amounts.gain[demand].sum()),
+        "sellers_gain": int(amounts.gain[surplus].sum()),
+        "profit": amounts.profit,
+        "residue": amounts.residue,
+        "welfare": schedule.welfare,
+        "fairness": float(gains.mean() ** 2 / (gains**2).mean()) if gains.any() else None,
+    }
+
+
+def _balances_id(clearing: Clearing, derived: Derived) -> str:
+    amount, house = derived.of_meters["amount"], list(derived.of_house.values())
+    moved = np.flatnonzero(amount)
+    if not len(moved) and not any(house):
+        return ""
+    return content_id(
+        "\n".join(map(clearing.snapshot.meters.__getitem__, moved.tolist())).encode(),
+        amount[moved].astype("<i8").tobytes(),
+        np.array(house, "<i8").tobytes(),
+    )
+
+
+def benefit_of(clearing: Clearing) -> int:
+    """The left side of the paper's (25), unrounded, in millionths of a millionth of a cent.
+
+    It is the price gap on the volume, less each side's losses at its own utility price.
+    """
+    problem, schedule = clearing.snapshot.problem, clearing.schedule
+    buys, sells = problem.net_demand > 0, problem.net_demand < 0
+    spared = int((schedule.local_energy - schedule.loss)[buys].sum())
+    forgone = int((schedule.local_energy + schedule.loss)[sells].sum())
+    return problem.retail_price * spared - problem.feed_in_price * forgone

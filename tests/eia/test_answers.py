@@ -105,3 +105,8 @@ def test_an_unusable_answer_is_refused_with_its_cause_and_without_its_key(save, 
     with pytest.raises(InputError, match=f"answer.json.*{cause}") as refusal:
         read(save(text, "answer.json"))
     assert KEY not in str(refusal.value)
+
+
+def test_json_of_countless_tiny_values_is_refused_before_it_is_decoded(save):
+    with pytest.raises(InputError, match="over the limit"):
+        read(save('[{"response":{}}' + ",{}" * 1_000_000 + "]"))

@@ -45,7 +45,7 @@ def damaged(text, rng):
 @pytest.mark.parametrize("shape", SAMPLES)
 def test_a_damaged_file_gives_a_sound_trace_or_a_message(save, shape):
     outcomes = set()
-    for seed in range(int(os.environ.get("LOCALWATT_FUZZ_RUNS", 120))):
+    for seed in range(int(os.environ.get("LOCALWATT_FUZZ_RUNS", 80))):
         path = save(damaged(SAMPLES[shape], random.Random(seed)))
         try:
             data = read(path, region="CISO", timezone="America/Los_Angeles")

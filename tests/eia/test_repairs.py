@@ -62,3 +62,8 @@ def test_solar_is_repaired_too_and_its_long_gaps_are_left_to_the_model(save):
 def test_a_trace_with_no_real_demand_is_refused(save):
     with pytest.raises(InputError, match="no hour has a demand above zero"):
         read(save(plain_table([0, 0, ""]))).trace()
+
+
+def test_a_solar_spike_in_a_few_hours_is_told_by_the_demand_beside_it(save):
+    trace = read(save(plain_table([900] * 3, [100, 99_999, 300]))).trace()
+    assert trace.solar_mwh.tolist() == [100, 200, 300]

@@ -200,3 +200,15 @@ def test_a_value_in_the_hour_that_spring_skips_questions_the_zone(save):
 def test_meter_data_is_left_to_the_meter_readers(save, text):
     with open_documents([save(text)]) as (document,):
         assert not eia.recognises(document)
+
+
+def test_a_region_is_one_however_it_is_typed(save):
+    rows = monitor(*((f"7/1/2024 {hour} a.m. PDT", 5) for hour in (1, 2, 3)))
+    fields = read(save(rows.replace("SCL", "scl", 1).replace("SCL", "ＳＣＬ", 1))).fields()
+    assert (fields["region"], fields["hours"]) == ("SCL", 3)
+
+
+def test_a_table_of_endless_rows_is_refused(save, monkeypatch):
+    monkeypatch.setattr("localwatt.feeds.eia.sheets.MAX_REGION_ROWS", 9)
+    with pytest.raises(InputError, match="limit of 9 rows"):
+        read(save(plain_table([5] * 10)))

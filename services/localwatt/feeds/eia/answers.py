@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from localwatt.errors import InputError
-from localwatt.feeds.eia.regions import RegionChoice
+from localwatt.feeds.eia.regions import RegionChoice, region_code
 from localwatt.feeds.eia.series import (
     MAX_MWH,
     PARTS_BY_CODE,
@@ -37,7 +37,7 @@ class Row(msgspec.Struct, gc=False):
 
     @property
     def region(self) -> str:
-        return (self.subba or self.respondent or "").strip().upper()
+        return region_code(self.subba or self.respondent or "")
 
     @property
     def code(self) -> str:

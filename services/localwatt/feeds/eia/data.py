@@ -31,7 +31,7 @@ class EiaData:
         if not np.isnan(hours.demand_mwh).all():
             self._demand = repair_demand(self._start, self._every_hour(hours.demand_mwh))
         if not np.isnan(hours.solar_mwh).all():
-            self._solar = repair_solar(self._start, self._every_hour(hours.solar_mwh))
+            self._solar = repair_solar(self._start, self._every_hour(hours.solar_mwh), self._demand)
 
         self.notes = list(notes)
         self.notes += [f"{file.name} adds no demand or solar." for file in files if not file.values]

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from localwatt.errors import InputError
 from localwatt.feeds.eia.layouts import Layout
@@ -22,6 +23,11 @@ SERIES = "series"
 
 _DAY_ONLY = r"^\d+([-/.]\d+){1,2}(, [A-Za-z ]+)?$"  # 2021-11-02, or 11/2/2021, Mountain Time
 _US_SPELLING = re.compile(r"(?i)[ap]\.?m|^\d/|/\d/")
+_PUBLISHED = {
+    r"^\d\d/\d\d/\d{4} \d\d?:00:00 [AP]M$": "%m/%d/%Y %I:%M:%S %p",
+    r"^\d{4}-\d\d-\d\d \d\d:00:00$": "%Y-%m-%d %H:%M:%S",
+    r"^\d{4}-\d\d-\d\dT\d\d:00:00Z$": "%Y-%m-%dT%H:%M:%SZ",
+}
 
 
 def utc_labels(
@@ -31,13 +37,12 @@ def utc_labels(
     if rows[TIME].str.contains(_DAY_ONLY).fill_null(False).all():
         raise daily_data(sheet.document.name)
     order = options.date_order or _date_order(sheet, layout, rows, options)
-    labels, zoned = TimeReader(sheet, layout.time, replace(options, date_order=order)).read(
-        rows, TIME
-    )
+    reader = TimeReader(sheet, layout.time, replace(options, date_order=order))
+    labels, zoned = _as_published(rows[TIME], order) or reader.read(rows, TIME)
     if fault := label_fault(labels):
         raise _refusal(sheet, rows, *fault)
     if layout.in_utc or zoned.all():
-        return rows, labels, "UTC" if layout.in_utc and not zoned.any() else "zone as labelled"
+        return rows, labels, "UTC" if layout.in_utc else "zone as labelled"
     if options.timezone is None:
         advice = "has no time zone; pass --timezone, with a name such as America/Los_Angeles or UTC"
         raise _refusal(sheet, rows, int(zoned.argmin()), advice)
@@ -54,6 +59,18 @@ def utc_labels(
     if fault := label_fault(labels):
         raise _refusal(sheet, rows, fault[0], f"in {options.timezone} {fault[1]} in UTC")
     return rows.filter(~skipped), labels[~skipped], options.timezone
+
+
+def _as_published(
+    texts: pl.Series, order: DateOrder | None
+) -> tuple[Ints, NDArray[np.bool_]] | None:
+    """A quick way for labels that no spreadsheet has respelled, as years of hours are many."""
+    for pattern, spelling in _PUBLISHED.items():
+        if (order == "mdy" or spelling.startswith("%Y")) and texts.str.contains(pattern).all():
+            times = texts.str.to_datetime(spelling, strict=False, cache=False)
+            if not times.has_nulls():
+                return times.dt.epoch("s").to_numpy(), np.full(len(texts), spelling.endswith("Z"))
+    return None
 
 
 def _refusal(sheet: Sheet, rows: pl.DataFrame, row: int, cause: str) -> InputError:
@@ -75,10 +92,12 @@ def _date_order(
     if texts.is_empty() or not possible_orders(texts[0]):
         return None
     orders: set[DateOrder] = {"dmy", "mdy", "ymd"}
-    for day in texts.str.extract(r"(\d+[-/.] ?\d+[-/.] ?\d+)").drop_nulls().unique():
+    for day in (
+        texts.str.extract(r"(\d+[-/.] ?\d+[-/.] ?\d+)").drop_nulls().unique(maintain_order=True)
+    ):
         orders &= possible_orders(day) or orders
-    if len(orders) < 2:
-        return min(orders, default=None)
+        if len(orders) < 2:
+            return min(orders, default=None)
 
     # Read in the wrong order, the step from one day to the next becomes a month.
     spans = {}

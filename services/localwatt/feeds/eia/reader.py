@@ -15,6 +15,7 @@ from localwatt.tables import Document, find_header
 from localwatt.tables.limits import MB
 
 MAX_JSON_MB = 128  # JSON is held whole; one page of the API is about 1 MB
+MAX_JSON_ROWS = 750_000
 _ANSWER_MEMBER = re.compile(r'"(response|respondent|subba|fromba|apiVersion|error)"\s*:')
 
 
@@ -39,12 +40,16 @@ def read(documents: Sequence[Document], options: ReadOptions) -> EiaData:
 
 
 def _read_json(document: Document, choice: RegionChoice, pages: PageCheck) -> FileValues:
-    if document.size > MAX_JSON_MB * MB:
-        raise InputError(
-            f"{document.name}: JSON over the limit of {MAX_JSON_MB} MB; give each page as a file"
-        )
     with document.open() as stream:
-        answers = decode_answers(document.name, stream.read())
+        text = stream.read(MAX_JSON_MB * MB + 1)
+    # Decoded, a text of tiny values takes dozens of times its size, so they are counted first.
+    nested, listed = text.count(b"{") + text.count(b"["), text.count(b",")
+    if len(text) > MAX_JSON_MB * MB or max(nested, listed // 8) > MAX_JSON_ROWS:
+        raise InputError(
+            f"{document.name}: JSON over the limit of {MAX_JSON_MB} MB or {MAX_JSON_ROWS:,} rows; "
+            "give each page as a file"
+        )
+    answers = decode_answers(document.name, text)
     for answer in answers:
         pages.add(document.name, answer)
     return read_answers(document.name, answers, choice)

@@ -1,6 +1,9 @@
 """Balancing authorities and regional sums: their time zones, and which of them the user means."""
 
+import unicodedata
+
 from localwatt.errors import InputError
+from localwatt.names import name_fault
 
 # An authority that spans zones stands under the one where most of its load lies.
 _CODES_BY_ZONE = {
@@ -16,11 +19,15 @@ ZONES = {code: zone for zone, codes in _CODES_BY_ZONE.items() for code in codes.
 _MOST_LISTED = 120
 
 
+def region_code(spelling: str) -> str:
+    return unicodedata.normalize("NFKC", spelling).strip().upper()
+
+
 class RegionChoice:
     """Follows the regions met while reading, so that only one's rows need be parsed."""
 
     def __init__(self, asked: str | None) -> None:
-        self._asked = (asked or "").strip().upper() or None
+        self._asked = region_code(asked or "") or None
         self._met: set[str] = set()
         self.code = self._asked
 
@@ -42,4 +49,6 @@ class RegionChoice:
             raise InputError(
                 f"{files}: there is no region {self.code!r}; --region can be: {listed}"
             )
+        if self.code and (fault := name_fault(self.code)):
+            raise InputError(f"{files}: the region {self.code[:20]!r} {fault}")
         return self.code

@@ -66,11 +66,11 @@ def repair_demand(first_start: int, mwh: Floats) -> Repaired:
     return _repaired("demand", first_start, mwh, absurd)
 
 
-def repair_solar(first_start: int, mwh: Floats) -> Repaired:
-    absurd = np.zeros(len(mwh), bool)
+def repair_solar(first_start: int, mwh: Floats, demand: Repaired | None) -> Repaired:
+    absurd = np.zeros(len(mwh), bool) if demand is None else mwh > 20 * demand.mwh
     # Without a whole day there may be no noon to compare with.
     if np.count_nonzero(~np.isnan(mwh)) >= 24:
-        absurd = mwh > 5 * _weekly_quantile(mwh, 0.9) + 10
+        absurd |= mwh > 5 * _weekly_quantile(mwh, 0.9) + 10
     return _repaired("solar", first_start, mwh, absurd)
 
 

@@ -88,7 +88,7 @@ def daily_data(name: str) -> InputError:
 
 def join_by_hour(files: Sequence[FileValues]) -> Hours:
     rows = pl.concat([_rows(file, number) for number, file in enumerate(files) if file.values])
-    start = np.unique(rows["start"].to_numpy())
+    start = rows["start"].unique().sort().to_numpy()
     notes: list[str] = []
     parts = {}
     for part in PARTS_BY_CODE.values():
@@ -114,7 +114,7 @@ def _rows(file: FileValues, number: int) -> pl.DataFrame:
         )
         for values in file.values
     )
-    steps = np.diff(np.unique(rows["start"].to_numpy()))
+    steps = np.diff(rows["start"].unique().sort().to_numpy())
     if len(steps) > 1 and steps.min() >= 23 * HOUR:
         raise daily_data(file.name)
     return rows

@@ -12,7 +12,7 @@ from localwatt.feeds.eia.layouts import (
     is_interchange,
     layout_of,
 )
-from localwatt.feeds.eia.regions import RegionChoice
+from localwatt.feeds.eia.regions import RegionChoice, region_code
 from localwatt.feeds.eia.series import (
     MAX_MWH,
     PARTS_BY_CODE,
@@ -27,8 +27,10 @@ from localwatt.market.types import Floats
 from localwatt.tables import LINE, Document, NumberReader, Sheet, find_header
 from localwatt.tables.options import DecimalMark
 
+MAX_REGION_ROWS = 3_000_000  # three series for over a century
 _REGION = "region"
 _UNIT = "unit"
+_WHOLE_NUMBER = r"^-?([0-9]+|[1-9][0-9]{0,2}([,.][0-9]{3})+)$"
 _NO_VALUE = ("MISSING", "EMPTY")
 
 
@@ -81,6 +83,10 @@ def _rows_of_region(
         if batch[TIME].has_nulls():
             batch = batch.filter(holds_data)
         kept.append(batch if layout.region is None else _of_region(sheet, batch, choice))
+        if sum(map(len, kept)) > MAX_REGION_ROWS:
+            raise InputError(
+                f"{sheet.document.name}: over the limit of {MAX_REGION_ROWS:,} rows for one region"
+            )
     if not kept:
         return None
     code = pl.lit("D") if layout.code is None else pl.col(SERIES).str.to_uppercase()
@@ -97,19 +103,22 @@ def _of_region(sheet: Sheet, batch: pl.DataFrame, choice: RegionChoice) -> pl.Da
         line = batch.filter(pl.col(_REGION).is_null())[LINE][0]
         raise InputError(f"{sheet.place(line)}: the row names no region")
     spellings: list[str] = batch[_REGION].unique().to_list()
-    choice.meet({spelling.upper() for spelling in spellings})
-    chosen = [spelling for spelling in spellings if spelling.upper() == choice.code]
+    choice.meet({region_code(spelling) for spelling in spellings})
+    chosen = [spelling for spelling in spellings if region_code(spelling) == choice.code]
     return batch.filter(pl.col(_REGION).is_in(pl.Series(chosen, dtype=pl.String).implode()))
 
 
 def _with_numbers(
     sheet: Sheet, layout: Layout, rows: pl.DataFrame, names: list[str], options: ReadOptions
 ) -> pl.DataFrame:
-    usual: DecimalMark | None = None if sheet.header.delimiter == ";" else "point"
-    if layout.format == "eia-bulk":
+    if layout.format == "eia-bulk" and options.decimal is None:
         # Its values are whole, so in "1,060" and in "1.060" the mark can only group thousands.
-        dotted = any(rows[name].str.contains(".", literal=True).any() for name in names)
-        usual = "comma" if dotted else "point"
+        cells = pl.concat([rows[name] for name in names])
+        if cells.str.contains(_WHOLE_NUMBER).all():
+            rows = rows.with_columns(
+                rows[name].str.replace_many([",", "."], [""]) for name in names
+            )
+    usual: DecimalMark | None = None if sheet.header.delimiter == ";" else "point"
     rows = NumberReader(sheet, options, usual).read(rows, names, _NO_VALUE)
     for name in names:
         for line, mwh in rows.filter(pl.col(name).abs() > MAX_MWH).select(LINE, name).rows():

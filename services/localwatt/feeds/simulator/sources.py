@@ -14,6 +14,7 @@ _BLOCK_READINGS = 65_536
 _BLOCK_INTERVALS = 1024
 # A trace's bright hours are matched to this share of the panels' rating.
 _BRIGHT_OUTPUT = 0.65
+_MAX_OUTPUT = 4.0
 _QUIETEST_HOUR = 3
 
 
@@ -62,6 +63,9 @@ def homes_from_trace(
 
     total_use_kw = len(meters) * MEAN_USE_KW * trace.demand_mwh / _usual_demand(trace)
     output = _measured_output(trace)
+    if capped := np.count_nonzero(output > _MAX_OUTPUT):
+        notes.append(f"Solar is capped in {capped:,} hours that are far above the trace's others.")
+        output = np.minimum(output, _MAX_OUTPUT)
     unknown = np.isnan(output)
     output[unknown] = place.sunshine(trace.hour_start[unknown] + HOUR // 2, seed)
     total_solar_kw = len(meters) * MEAN_PANELS_KW * output

@@ -1,16 +1,14 @@
 """A two-sided market laid out for the kernels. Importing this module loads or compiles them."""
 
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
 from localwatt.market.kernel import nonprofit, profit, rounding, table
 from localwatt.market.kernel.schedule import schedule
+from localwatt.market.sides import Side, lay_out, on_both_sides
 from localwatt.market.types import (
     MICRO,
-    Floats,
-    Ints,
     NoTradeReason,
     Problem,
     Schedule,
@@ -21,8 +19,6 @@ from localwatt.market.types import (
 
 # A narrower window of prices, in millionths of a cent, is a floating-point leftover.
 _NARROWEST_WINDOW = 1e-3
-
-Column = TypeVar("Column", Ints, Floats)
 
 
 class RoundingError(SolverError):
@@ -41,13 +37,6 @@ class Optimum:
     bound: float  # no prices do better
 
 
-@dataclass(frozen=True, slots=True)
-class _Side:
-    table: Floats
-    places: Ints  # where each column's participant stands in the problem
-    terms: tuple[Ints, Floats, Floats, Ints]  # net demand, loss_a, loss_b, promised gain
-
-
 class Market:
     """Both sides in a canonical order, so that the input's order cannot change any sum."""
 
@@ -61,11 +50,10 @@ class Market:
         # Under a charge this large, everyone is at one of their limits.
         self._limit = 1.001 * float(problem.weight.max()) * self._gap * table.CENTS
 
-        order = _canonical_order(problem)
-        buyers = np.count_nonzero(problem.net_demand > 0)
-        traders = np.count_nonzero(problem.net_demand)
-        self._buyers = _lay_out(problem, order[:buyers], problem.retail_price, cushion)
-        self._sellers = _lay_out(problem, order[buyers:traders], self._floor, cushion)
+        self._size = len(problem.net_demand)
+        self._buyers, self._sellers = on_both_sides(
+            self._size, lay_out, (problem, 1, cushion), (problem, -1, cushion)
+        )
         self._break_even = (
             float(self._buyers.table[table.BREAK_EVEN].min()),
             float(self._sellers.table[table.BREAK_EVEN].min()),
@@ -105,9 +93,11 @@ class Market:
         buy_price, sell_price = problem.retail_price - buy_margin, self._floor + sell_margin
         buying = (*buyers.terms, buy_price, problem.retail_price, np.empty(len(bought), np.int64))
         selling = (*sellers.terms, sell_price, problem.feed_in_price, np.empty(len(sold), np.int64))
-        totals = (
-            rounding.round_side(buyers.table, bought, *buying),
-            rounding.round_side(sellers.table, sold, *selling),
+        totals = on_both_sides(
+            self._size,
+            rounding.round_side,
+            (buyers.table, bought, *buying),
+            (sellers.table, sold, *selling),
         )
         excess = totals[0] - totals[1]
         for from_limits in (False, True, True):
@@ -117,17 +107,16 @@ class Market:
         if excess or min(totals) < 0:
             raise RoundingError("the schedule cannot be rounded without breaking a promise")
 
-        count = len(problem.net_demand)
         arrays = (
-            np.zeros(count, np.int64),
-            np.zeros(count, np.int64),
-            np.full(count, StayOut.NOTHING_TO_TRADE.value, np.uint8),
+            np.zeros(self._size, np.int64),
+            np.zeros(self._size, np.int64),
+            np.full(self._size, StayOut.NOTHING_TO_TRADE.value, np.uint8),
         )
-        buy_booked, buy_modelled = rounding.publish_side(
-            buyers.table, buy_margin, self._root, buyers.places, *buying, *arrays
-        )
-        sell_booked, sell_modelled = rounding.publish_side(
-            sellers.table, sell_margin, self._root, sellers.places, *selling, *arrays
+        (buy_booked, buy_modelled), (sell_booked, sell_modelled) = on_both_sides(
+            self._size,
+            rounding.publish_side,
+            (buyers.table, buy_margin, self._root, buyers.places, *buying, *arrays),
+            (sellers.table, sell_margin, self._root, sellers.places, *selling, *arrays),
         )
         welfare = buy_booked + sell_booked
         if not buying[-1].any() or (welfare == 0 and buy_price == sell_price):
@@ -159,7 +148,7 @@ class Market:
         cents = table.CENTS
         return Optimum(int(buy), int(sell), multiplier, int(steps), found * cents, bound * cents)
 
-    def _least_margin(self, side: _Side) -> float:
+    def _least_margin(self, side: Side) -> float:
         """Below this margin the side cannot trade under the admission rule."""
         entry = side.table[table.ENTRY]
         if self._opt_out:
@@ -168,44 +157,5 @@ class Market:
 
 
 def _effort(traders: int) -> tuple[float, int]:
-    """The share of profit to which the PO search proves its answer, and its limit on splits."""
-    return (5e-4, 50_000) if traders <= 64 else (1e-3, 20_000)
-
-
-def _canonical_order(problem: Problem) -> Ints:
-    keys = np.empty(len(problem.net_demand), np.int64)
-    # A copy is made only of an array that is strided or read-only, which kernels do not take.
-    table.fingerprint(
-        _plain(problem.net_demand),
-        _plain(problem.loss_a),
-        _plain(problem.loss_b),
-        _plain(problem.required_gain),
-        _plain(problem.weight),
-        _plain(problem.priority),
-        keys,
-    )
-    return keys.argsort()
-
-
-def _plain(values: Column) -> Column:
-    return values if values.flags.carray else values.copy()
-
-
-def _lay_out(problem: Problem, places: Ints, utility_price: int, cushion: float) -> _Side:
-    seeks_profit = problem.mode == "po"
-    if seeks_profit:
-        places = places[problem.priority[places].argsort(kind="stable")]
-    terms = (problem.net_demand[places], problem.loss_a[places], problem.loss_b[places])
-    side = np.empty((table.PROFIT_ROWS if seeks_profit else table.NONPROFIT_ROWS, len(places)))
-    table.describe(side, *terms, problem.weight[places], utility_price)
-    if not seeks_profit:
-        return _Side(side, places, (*terms, np.zeros(len(places), np.int64)))
-
-    promised = problem.required_gain[places]
-    table.describe_entry(side, promised, cushion)
-    by_entry = side[table.ENTRY].argsort(kind="stable")
-    return _Side(
-        side.take(by_entry, axis=1),
-        places[by_entry],
-        (terms[0][by_entry], terms[1][by_entry], terms[2][by_entry], promised[by_entry]),
-    )
+    """The share of profit to which the PO search proves its answer, and its budget of splits."""
+    return 5e-4 if traders <= 64 else 1e-3, max(40_000_000 // traders, 400)

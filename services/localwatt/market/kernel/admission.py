@@ -21,10 +21,13 @@ from localwatt.market.kernel.table import (
     HIGH,
     LEAST,
     LOW,
+    PER_CURVATURE,
     RANK,
     REQUIRED,
 )
 from localwatt.market.types import Floats, Ints
+
+_MOST_ROUNDS = 64
 
 
 @inner
@@ -46,7 +49,7 @@ def _acceptable(side: Floats, i: int, margin: float) -> tuple[float, float]:
     m, c, required = (margin - side[BREAK_EVEN, i]) * CENTS, side[CURVATURE, i], side[REQUIRED, i]
     twice = m + math.sqrt(max(m * m - 4.0 * c * required, 0.0)) + 1e-100
     low, cap = 2.0 * required / twice, side[CAP, i]
-    high = cap if c <= FLAT else min(0.5 * twice / c, cap)
+    high = cap if c <= FLAT else min(0.5 * twice * side[PER_CURVATURE, i], cap)
     return min(low, side[ENTRY_VOLUME, i]), max(high, side[ENTRY_VOLUME, i])
 
 
@@ -76,9 +79,8 @@ def admit(side: Floats, poor: float, rich: float) -> tuple[Offer, float]:
 
 @formula
 def _leaves_before(side: Floats, row: int, i: int, j: int) -> bool:
-    if side[row, i] != side[row, j]:
-        return bool(side[row, i] > side[row, j])
-    return bool(side[RANK, i] < side[RANK, j])
+    tied = side[row, i] == side[row, j]
+    return bool((side[row, i] > side[row, j]) | (tied & (side[RANK, i] < side[RANK, j])))
 
 
 @inner
@@ -97,6 +99,27 @@ def _sink(side: Floats, queue: Ints, size: int, place: int) -> None:
 
 
 @inner
+def _thin_out(side: Floats, queue: Ints, size: int, kept: float, room: float) -> tuple[int, float]:
+    """Moves most of those who must leave behind the others, in linear time, as quickselect does."""
+    first, staying, draw = 0, 0.0, 1
+    while size - first > 16:
+        draw = draw * 48271 % 2147483647
+        pivot = queue[first + draw % (size - first)]
+        middle, total = first, staying
+        for place in range(first, size):
+            member = queue[place]
+            stays = _leaves_before(side, LEAST, pivot, member)
+            queue[place], queue[middle] = queue[middle], member
+            middle += stays
+            total += np.ceil(side[LEAST, member]) * stays
+        if total > room:
+            size, kept = middle, total
+        else:
+            first, staying = middle, total
+    return size, kept
+
+
+@inner
 def _shed(
     side: Floats, queue: Ints, offer: Offer, poor: float, size: int, kept: float, room: float
 ) -> tuple[Offer, int, float]:
@@ -105,15 +128,17 @@ def _shed(
     queue[:size] is a heap of those able throughout the range and not yet crowded out, whose
     smallest volumes sum to `kept`. A negative size asks for it to be built.
     """
+    exact = poor == offer.margin
+    end = size if exact and size >= 0 else offer.members
     if size < 0:
         size, kept = able_count(side, poor), 0.0
         for i in range(offer.members):
             queue[i] = i
             kept += np.ceil(side[LEAST, i]) if i < size else 0.0
+        if kept > room:
+            size, kept = _thin_out(side, queue, size, kept, room)
         for place in range(size // 2 - 1, -1, -1):
             _sink(side, queue, size, place)
-    exact = poor == offer.margin
-    end = size if exact else offer.members
     while kept > room and size > 0:
         size -= 1
         queue[0], queue[size] = queue[size], queue[0]
@@ -156,7 +181,9 @@ def crowd_out(
     buy_queue, sell_queue = queue[: demand.members], queue[demand.members :]
     buy_size = sell_size = np.int64(-1)
     buy_kept = sell_kept = 0.0
-    for _ in range(demand.members + supply.members):
+    exact = poor_buy == demand.margin and poor_sell == supply.margin
+    # Stopping early leaves too many in, which a bound may.
+    for _ in range(demand.members + supply.members if exact else _MOST_ROUNDS):
         before = demand.most + supply.most
         if demand.least > supply.most:
             demand, buy_size, buy_kept = _shed(

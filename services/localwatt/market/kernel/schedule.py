@@ -38,9 +38,10 @@ def _write_volumes(
     if abs(found.opposite - found.multiplier) > 1e-9 * abs(found.multiplier) + 1e-20:
         blend = 0.0
     for i in range(side.shape[1]):
-        near, _ = response(side, i, margin, sign * found.multiplier, root)
+        volumes[i], _ = response(side, i, margin, sign * found.multiplier, root)
+    for i in range(side.shape[1] if blend else 0):
         far, _ = response(side, i, margin, sign * found.opposite, root)
-        volumes[i] = near + blend * (far - near)
+        volumes[i] += blend * (far - volumes[i])
 
 
 @kernel("UniTuple(f8, 3)(f8[:, ::1], f8[:, ::1], f8, f8, b1, f8, b1, f8, f8[::1], f8[::1])")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from localwatt.market.kernel.jit import formula, kernel
+from localwatt.market.kernel.jit import kernel
 from localwatt.market.types import Floats, Ints
 
 MILLION = 1e6
@@ -18,50 +18,22 @@ NEVER = 1e18
 # A participant's gain is (margin − BREAK_EVEN)·CENTS·y − CURVATURE·y², for y up to CAP.
 BREAK_EVEN = 0
 CURVATURE = 1
-CAP = 2
-WHOLE_CAP = 3  # the largest whole volume that fits the quantity once its loss is rounded
-WEIGHT = 4
-PER_WEIGHT = 5
+PER_CURVATURE = 2  # reciprocals are stored because division is what the loops wait for
+CAP = 3
+WHOLE_CAP = 4  # the largest whole volume that fits the quantity once its loss is rounded
+WEIGHT = 5
+PER_WEIGHT = 6
 # The volumes that it accepts at the margin under study.
-LOW = 6
-HIGH = 7
-NONPROFIT_ROWS = 8
+LOW = 7
+HIGH = 8
+NONPROFIT_ROWS = 9
 
-REQUIRED = 8  # the gain that it asks for, in cents
-ENTRY = 9  # the least whole margin at which it reaches that gain
-ENTRY_VOLUME = 10  # a whole volume that it accepts from there on
-LEAST = 11  # LOW at the top of a range of margins
-RANK = 12  # of two with the same LOW, the lower rank stays out
-PROFIT_ROWS = 13
-
-
-@formula
-def _mix(state: np.uint64, bits: np.uint64) -> np.uint64:
-    state = (state ^ bits) * np.uint64(0x9E3779B97F4A7C15)
-    state = (state ^ (state >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
-    return state ^ (state >> np.uint64(29))
-
-
-@kernel("void(i8[::1], f8[::1], f8[::1], i8[::1], f8[::1], i8[::1], i8[::1])")
-def fingerprint(
-    net_demand: Ints,
-    loss_a: Floats,
-    loss_b: Floats,
-    required_gain: Ints,
-    weight: Floats,
-    priority: Ints,
-    keys: Ints,
-) -> None:
-    """Keys that sort buyers first, then sellers, in an order that owes nothing to the input's."""
-    for i in range(len(keys)):
-        state = _mix(np.uint64(1), np.uint64(net_demand[i]))
-        state = _mix(state, np.float64(loss_a[i]).view(np.uint64))
-        state = _mix(state, np.float64(loss_b[i]).view(np.uint64))
-        state = _mix(state, np.uint64(required_gain[i]))
-        state = _mix(state, np.float64(weight[i]).view(np.uint64))
-        state = _mix(state, np.uint64(priority[i]))
-        group = -1 if net_demand[i] > 0 else 0 if net_demand[i] < 0 else 1
-        keys[i] = (group << 62) + np.int64(state >> np.uint64(2))
+REQUIRED = 9  # the gain that it asks for, in cents
+ENTRY = 10  # the least whole margin at which it reaches that gain
+ENTRY_VOLUME = 11  # a whole volume that it accepts from there on
+LEAST = 12  # LOW at the top of a range of margins
+RANK = 13  # of two with the same LOW, the lower rank stays out
+PROFIT_ROWS = 14
 
 
 @kernel("void(f8[:, ::1], i8[::1], f8[::1], f8[::1], f8[::1], f8)")
@@ -92,8 +64,10 @@ def describe(
         rises = linear + 2.0 * square * above > 0.0
         side[BREAK_EVEN, i] = utility_price * loss_b[i]
         side[CURVATURE, i] = max(utility_price * loss_a[i] * (CENTS / MILLION), FLAT)
+        side[PER_CURVATURE, i] = 1.0 / side[CURVATURE, i]
         side[CAP, i] = cap
         side[WHOLE_CAP, i] = above if fits & rises else np.floor(cap)
+        side[LOW, i] = 0.0
         side[WEIGHT, i] = weight[i]
         side[PER_WEIGHT, i] = 1.0 / weight[i]
 

@@ -1,16 +1,18 @@
 """Gathering the parts of snapshots and clearings, which may span any number of transactions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 import msgspec
-from sqlalchemy import ColumnElement, Connection, select
+from sqlalchemy import Connection, bindparam, select
 
 from localwatt.events.messages import SnapshotTaken
 from localwatt.events.parts import BrokenMessageError
 from localwatt.events.records import Record, Rejection
+from localwatt.runtime.positions import OvertakenError
 from localwatt.store.bulk import upsert
+from localwatt.store.database import lock
 from localwatt.store.tables import waiting_parts
 from localwatt.store.work import Work
 
@@ -18,13 +20,19 @@ Part = TypeVar("Part", bound=SnapshotTaken)
 Whole = TypeVar("Whole")
 _Key = tuple[str, int, int]  # content id, revision, parts
 
+_KEY_NAMES = ("service", "content_id", "revision", "parts")
+_OF_MESSAGE = [waiting_parts.c[name] == bindparam(name) for name in _KEY_NAMES]
+_NUMBERS = select(waiting_parts.c.part).where(*_OF_MESSAGE)
+_VALUES = _NUMBERS.add_columns(waiting_parts.c.value)
+_FORGET = waiting_parts.delete().where(*_OF_MESSAGE)
+
 
 @dataclass
 class Gathered(Generic[Whole]):
     wholes: list[tuple[Whole, Record]] = field(default_factory=list)
     rejections: list[Rejection] = field(default_factory=list)
     completed: list[_Key] = field(default_factory=list)
-    waiting: list[dict[str, Any]] = field(default_factory=list)
+    waiting: dict[_Key, dict[int, tuple[Any, Record]]] = field(default_factory=dict)
 
 
 class Assembler(Generic[Part, Whole]):
@@ -60,16 +68,19 @@ class Assembler(Generic[Part, Whole]):
                 arrived.setdefault(key, {})[part.part] = (part, record)
 
         for key, new in arrived.items():
-            stored = select(waiting_parts.c.part).where(*self._of(key))
-            if len(new.keys() | set(connection.scalars(stored))) < key[2]:
-                gathered.waiting += [self._row(key, n, r.value) for n, (_, r) in new.items()]
+            if not self._completes(connection, key, new):
+                gathered.waiting[key] = new
                 continue
-            rows = connection.execute(stored.add_columns(waiting_parts.c.value))
+            rows = connection.execute(_VALUES, self._named(key))
             parts = {row.part: self._decoder.decode(row.value) for row in rows}
             parts |= {number: part for number, (part, _) in new.items()}
             self._add_whole(gathered, [parts[n] for n in sorted(parts)], new[max(new)][1])
             gathered.completed.append(key)
         return gathered
+
+    def _completes(self, connection: Connection, key: _Key, new: Collection[int]) -> bool:
+        stored = connection.scalars(_NUMBERS, self._named(key)) if len(new) < key[2] else ()
+        return len({*new, *stored}) == key[2]
 
     def _add_whole(self, gathered: Gathered[Whole], parts: list[Part], record: Record) -> None:
         try:
@@ -80,17 +91,17 @@ class Assembler(Generic[Part, Whole]):
     def commit(self, work: Work, gathered: Gathered[Whole]) -> None:
         connection = work.connection
         work.rejected += gathered.rejections
+        for key in sorted([*gathered.completed, *gathered.waiting]):
+            lock(connection, self._service, "parts", key[0])
         for key in gathered.completed:
-            connection.execute(waiting_parts.delete().where(*self._of(key)))
-        if gathered.waiting:
-            insert = upsert(connection, waiting_parts).on_conflict_do_nothing()
-            connection.execute(insert, gathered.waiting)
+            connection.execute(_FORGET, self._named(key))
+        for key, new in gathered.waiting.items():
+            # Once a topic has gained partitions, two workers can each hold some of one message.
+            if self._completes(connection, key, new):
+                raise OvertakenError("another worker has stored the other parts of a message")
+            if not self._is_done(connection, new[min(new)][0]):
+                rows = [self._named(key) | {"part": n, "value": new[n][1].value} for n in new]
+                connection.execute(upsert(connection, waiting_parts).on_conflict_do_nothing(), rows)
 
-    def _row(self, key: _Key, part: int, value: bytes) -> dict[str, Any]:
-        names = ("service", "content_id", "revision", "parts", "part", "value")
-        return dict(zip(names, (self._service, *key, part, value), strict=True))
-
-    def _of(self, key: _Key) -> list[ColumnElement[bool]]:
-        table = waiting_parts.c
-        columns = (table.service, table.content_id, table.revision, table.parts)
-        return [c == value for c, value in zip(columns, (self._service, *key), strict=True)]
+    def _named(self, key: _Key) -> dict[str, Any]:
+        return dict(zip(_KEY_NAMES, (self._service, *key), strict=True))

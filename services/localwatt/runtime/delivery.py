@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from localwatt.events.records import Partition, Record, Rejection
 from localwatt.runtime.broker import Broker
 from localwatt.runtime.outbox import send_some
-from localwatt.runtime.positions import Positions
+from localwatt.runtime.positions import OvertakenError, Position, Positions
 from localwatt.runtime.service import Service, Step
 from localwatt.store.database import Database
 from localwatt.store.work import Work, transaction
@@ -36,6 +37,7 @@ class Delivery:
         self._stored = Positions(service.name, "", owner)
         self.positions: dict[Partition, int] = {}  # of the partitions that this worker owns
         self.lag = 0
+        self.is_preparing = False  # true during the service's own work, which may rightly be long
         self._wanted: dict[Partition, int] = {}  # offsets known to exist, yet never handed over
         self._unread: dict[Partition, tuple[int, int]] = {}  # position and end at the last tick
         self._probe: _Probe | None = None
@@ -44,27 +46,34 @@ class Delivery:
         """Forgets all it held in memory. It claims nothing: it may have been replaced meanwhile."""
         self._service.start(self._database)
         self._stored = Positions(self._service.name, self._broker.identity(), self._owner)
-        self._probe = None
+        self._probe, self._wanted, self._unread = None, {}, {}
         self._load_positions(assigned)
 
     def assign(self, assigned: Collection[Partition]) -> None:
         """Takes over exactly these partitions, and goes on from their stored positions."""
         held = self._broker.offsets(self._service.topics) if assigned else {}
-        with self._database.writing() as connection:
-            self._stored.claim(connection, {p: held[p].start for p in assigned if p in held})
-        self._load_positions(assigned)
+        if first_offsets := {p: held[p].start for p in assigned if p in held}:
+            with self._database.writing() as connection:
+                self._stored.claim(connection, first_offsets)
+        self._load_positions(first_offsets)
         self._wanted = {partition: held[partition].stop for partition in self.positions}
 
     def _load_positions(self, assigned: Collection[Partition]) -> None:
-        with self._database.reading() as connection:
-            mine = self._stored.read(connection, mine=True)
-        self.positions = {p: offset for p, offset in mine.items() if p in assigned}
+        self.positions = {}
+        if assigned:
+            with self._database.reading() as connection:
+                stored = self._stored.read(connection)
+            self.positions = {
+                partition: offset
+                for partition, (offset, owner) in stored.items()
+                if owner == self._owner and partition in assigned
+            }
 
     def receive(self, records: Sequence[Record]) -> None:
         """Applies the records that come next. Repeats are dropped; a gap is left to `read_back`."""
         reached, usable = dict(self.positions), []
         for record in records:
-            partition = Partition(record.topic, record.partition)
+            partition: Any = record[:2]  # equal to a Partition, and much quicker to make
             expected = reached.get(partition)
             if record.offset == expected:
                 reached[partition] = record.offset + 1
@@ -73,7 +82,14 @@ class Delivery:
                 self._wanted[partition] = record.offset + 1
         if usable:
             moved = {p: offset for p, offset in reached.items() if offset != self.positions[p]}
-            self._commit(self._service.prepare(self._database, usable), moved)
+            self._commit(self._prepare(usable), moved)
+
+    def _prepare(self, records: Sequence[Record]) -> Step:
+        self.is_preparing = True
+        try:
+            return self._service.prepare(self._database, records)
+        finally:
+            self.is_preparing = False
 
     def read_back(self) -> bool:
         """Reads some of what the consumer group skipped. Returns whether that got it further."""
@@ -83,7 +99,7 @@ class Delivery:
             offset = self.positions[partition]
             records, reached = self._broker.read(partition, offset, self._service.records_per_step)
             if reached > offset:
-                self._commit(self._service.prepare(self._database, records), {partition: reached})
+                self._commit(self._prepare(records), {partition: reached})
                 progressed = True
             else:
                 del self._wanted[partition]  # the next tick finds out why
@@ -97,13 +113,18 @@ class Delivery:
             self.assign(owned)
         with self._database.reading() as connection:
             observation = self._service.observe(connection, self._clock())
+            stored = self._stored.read(connection)
+        # No commit would reveal this while the topic is quiet, as after a restore from a backup.
+        for partition, offset in self.positions.items():
+            if stored.get(partition) != (offset, self._owner):
+                raise OvertakenError(f"{partition.topic}[{partition.number}] was moved by another")
         held = self._broker.offsets(self._service.topics)
         self._probe = self._probe or _Probe(observation, held)
         self._compare_with(held)
 
         if self.positions:
-            anchor = min(self.positions)
-            for step in self._service.due(self._database, self._clock(), self._drained()):
+            anchor, drained = min(self.positions), self._drained(stored, held)
+            for step in self._service.due(self._database, self._clock(), drained):
                 self._commit(step, {anchor: self.positions[anchor]})
         self.send()
 
@@ -123,14 +144,19 @@ class Delivery:
         self._unread = unread
         self.lag = sum(end - offset for offset, end in unread.values())
 
-    def _drained(self) -> object:
+    def _drained(
+        self, stored: Mapping[Partition, Position], held: Mapping[Partition, range]
+    ) -> object:
         """The probe's observation, once all workers together have read up to the probe."""
         if (probe := self._probe) is None:
             return None
-        with self._database.reading() as connection:
-            reached = self._stored.read(connection, mine=False)
-        if any(offsets and reached.get(p, 0) < offsets.stop for p, offsets in probe.held.items()):
+        if any(held.get(p, range(0)).stop < offsets.stop for p, offsets in probe.held.items()):
+            self._probe = None  # the topic was made anew, and might never get that far again
             return None
+        for partition, offsets in probe.held.items():
+            reached = stored[partition].offset if partition in stored else 0
+            if offsets and not offsets.stop <= reached <= held[partition].stop:
+                return None
         self._probe = None
         return probe.observation
 

@@ -13,7 +13,7 @@ from localwatt.errors import BrokerUnavailableError
 from localwatt.events.records import Partition, Record
 from localwatt.runtime.broker import Broker
 from localwatt.runtime.delivery import Delivery
-from localwatt.runtime.positions import LostPartitionError
+from localwatt.runtime.positions import OvertakenError
 from localwatt.runtime.service import Service
 from localwatt.store.database import UNAVAILABLE, Database, cause_of
 from localwatt.store.opening import migrate
@@ -85,8 +85,8 @@ class Engine(threading.Thread):
                 migrate(self._database)
                 self.delivery.start(self._assigned)
                 self._work()
-            except LostPartitionError as error:
-                log.warning("another worker has claimed a partition", partition=str(error))
+            except OvertakenError as error:
+                log.warning("going on from the stored positions", cause=str(error))
             except (*UNAVAILABLE, BrokerUnavailableError) as error:
                 if self.trouble is None and time.monotonic() - began > retry_s:
                     retry_s = _FIRST_RETRY_S

@@ -1,6 +1,8 @@
 """Sending what a transaction stored, until it is acknowledged."""
 
-from sqlalchemy import func, or_, select
+from itertools import accumulate
+
+from sqlalchemy import bindparam, func, or_, select
 
 from localwatt.events.records import Outgoing
 from localwatt.runtime.broker import Broker
@@ -12,26 +14,33 @@ ADOPT_AFTER_S = 5.0
 _MOST_MESSAGES = 500
 _MOST_BYTES = 16_000_000
 
+_WAITING = (
+    select(outbox.c.id, func.length(outbox.c.value).label("size"))
+    .where(
+        outbox.c.service == bindparam("service"),
+        or_(outbox.c.owner == bindparam("owner"), outbox.c.stored_at <= bindparam("orphaned")),
+    )
+    .order_by(outbox.c.id)
+    .limit(_MOST_MESSAGES)
+)
+_CHOSEN = outbox.c.id.in_(bindparam("ids", expanding=True))
+_MESSAGES = (
+    select(outbox.c.topic, outbox.c.key, outbox.c.value).where(_CHOSEN).order_by(outbox.c.id)
+)
+_FORGET = outbox.delete().where(_CHOSEN)
+
 
 def send_some(database: Database, broker: Broker, service: str, owner: str, now: float) -> bool:
-    """Returns whether it sent any."""
-    waiting = select(outbox.c.id, func.length(outbox.c.value)).where(
-        outbox.c.service == service,
-        or_(outbox.c.owner == owner, outbox.c.stored_at <= now - ADOPT_AFTER_S),
-    )
-    ids, size = [], 0
+    """Returns whether more may be waiting."""
+    whose = {"service": service, "owner": owner, "orphaned": now - ADOPT_AFTER_S}
     with database.reading() as connection:
-        for number, length in connection.execute(
-            waiting.order_by("id").limit(_MOST_MESSAGES)
-        ).all():
-            size += length
-            if size <= _MOST_BYTES:
-                ids.append(number)
-        if not ids:
+        waiting = connection.execute(_WAITING, whose).all()
+        if not waiting:
             return False
-        chosen = select(outbox.c.topic, outbox.c.key, outbox.c.value).where(outbox.c.id.in_(ids))
-        messages = [Outgoing(*row) for row in connection.execute(chosen.order_by(outbox.c.id))]
+        totals = accumulate(row.size for row in waiting)
+        ids = [row.id for row, total in zip(waiting, totals, strict=True) if total <= _MOST_BYTES]
+        messages = [Outgoing(*row) for row in connection.execute(_MESSAGES, {"ids": ids})]
     broker.send(messages)
     with database.writing() as connection:
-        connection.execute(outbox.delete().where(outbox.c.id.in_(ids)))
-    return True
+        connection.execute(_FORGET, {"ids": ids})
+    return len(ids) < len(waiting) or len(ids) == _MOST_MESSAGES

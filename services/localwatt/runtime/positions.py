@@ -1,49 +1,82 @@
 """How far a service has read. These rows, not Kafka's committed offsets, are the truth."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select, text
 
 from localwatt.events.records import Partition
 from localwatt.store.bulk import upsert
 from localwatt.store.tables import positions
 
+_OF_LOG = (positions.c.service == bindparam("name"), positions.c.broker_id == bindparam("broker"))
+_READ = select(
+    positions.c.topic, positions.c.partition, positions.c.next_offset, positions.c.owner
+).where(*_OF_LOG)
+_MOVE = (
+    positions.update()
+    .where(
+        *_OF_LOG,
+        positions.c.topic == bindparam("of_topic"),
+        positions.c.partition == bindparam("number"),
+        positions.c.owner == bindparam("worker"),
+        positions.c.next_offset == bindparam("old"),
+    )
+    .values(next_offset=bindparam("new"))
+)
+# A row's xmax names the transaction that is changing it.
+_END_STALLED_OWNER = text("""
+    SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+    WHERE usename = session_user AND xact_start < now() - interval '5 s' AND backend_xid = (
+        SELECT xmax FROM positions
+        WHERE service = :name AND broker_id = :broker AND topic = :topic AND partition = :number
+    )
+""")
 
-class LostPartitionError(RuntimeError):
-    """Another worker has claimed the partition, so this one may not post."""
+
+class OvertakenError(RuntimeError):
+    """The database has moved on without this worker, so it may not post what it prepared."""
+
+
+class Position(NamedTuple):
+    offset: int
+    owner: str
 
 
 class Positions:
     def __init__(self, service: str, broker_id: str, owner: str) -> None:
         self.broker_id = broker_id
-        self._log = {"service": service, "broker_id": broker_id}
-        self._owner = owner
+        self._service, self._owner = service, owner
+        self._log = {"name": service, "broker": broker_id}
 
     def claim(self, connection: Connection, first_offsets: Mapping[Partition, int]) -> None:
         """From this commit on, an earlier owner's `move` fails."""
-        insert = upsert(connection, positions)
-        take_over = insert.on_conflict_do_update(
+        if connection.dialect.name == "postgresql":
+            self._end_stalled_owners(connection, first_offsets)
+        take_over = upsert(connection, positions).on_conflict_do_update(
             index_elements=list(positions.primary_key), set_={"owner": self._owner}
         )
-        for (topic, number), first in sorted(first_offsets.items()):
-            row = {"topic": topic, "partition": number, "next_offset": first, "owner": self._owner}
-            connection.execute(take_over, self._log | row)
+        common = {"service": self._service, "broker_id": self.broker_id, "owner": self._owner}
+        rows = [
+            common | {"topic": topic, "partition": number, "next_offset": first}
+            for (topic, number), first in sorted(first_offsets.items())
+        ]
+        connection.execute(take_over, rows)
+
+    def _end_stalled_owners(self, connection: Connection, taken: Collection[Partition]) -> None:
+        """A worker frozen inside a transaction holds its positions and its markets' locks."""
+        for topic, number in taken:
+            connection.execute(_END_STALLED_OWNER, self._log | {"topic": topic, "number": number})
+        # A younger transaction gets time to commit. If it does not, the next attempt ends it.
+        connection.exec_driver_sql("SET LOCAL lock_timeout = '5s'")
 
     def move(self, connection: Connection, partition: Partition, old: int, new: int) -> None:
-        mine = positions.update().filter_by(
-            **self._log,
-            topic=partition.topic,
-            partition=partition.number,
-            owner=self._owner,
-            next_offset=old,
-        )
-        if connection.execute(mine.values(next_offset=new)).rowcount != 1:
-            raise LostPartitionError(f"{partition.topic}[{partition.number}]")
+        row = {"of_topic": partition.topic, "number": partition.number, "worker": self._owner}
+        if connection.execute(_MOVE, self._log | row | {"old": old, "new": new}).rowcount != 1:
+            raise OvertakenError(f"{partition.topic}[{partition.number}] has another owner")
 
-    def read(self, connection: Connection, *, mine: bool) -> dict[Partition, int]:
-        rows = connection.execute(select(positions).filter_by(**self._log))
+    def read(self, connection: Connection) -> dict[Partition, Position]:
         return {
-            Partition(row.topic, row.partition): row.next_offset
-            for row in rows
-            if row.owner == self._owner or not mine
+            Partition(topic, number): Position(offset, owner)
+            for topic, number, offset, owner in connection.execute(_READ, self._log)
         }

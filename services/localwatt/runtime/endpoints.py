@@ -11,6 +11,7 @@ from prometheus_client import CollectorRegistry, make_wsgi_app
 from prometheus_client.exposition import ThreadingWSGIServer
 
 from localwatt.errors import InputError
+from localwatt.runtime.logs import without_secrets
 from localwatt.runtime.settings import host_and_port
 
 Check = Callable[[], str | None]  # returns what is wrong, or None
@@ -40,7 +41,7 @@ def serve_endpoints(
         if path not in checks:
             status, text = "404 Not Found", "there are /metrics, /healthz and /readyz"
         elif fault := checks[path]():
-            status, text = "503 Service Unavailable", fault
+            status, text = "503 Service Unavailable", without_secrets(fault)
         else:
             status, text = "200 OK", "ok"
         start_response(status, [("Content-Type", "text/plain; charset=utf-8")])

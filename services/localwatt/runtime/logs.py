@@ -3,25 +3,58 @@
 import json
 import logging
 import sys
+import time
 from collections.abc import Iterable
 from typing import Any
+from urllib.parse import quote
 
 import structlog
 from structlog.typing import EventDict, Processor
 
+_REFUSALS = ("SaslAuthenticationFailed", "UnsupportedSaslMechanism", "Handshake failed")
+_REPEAT_REFUSAL_S = 60.0
+
+_secrets: list[str] = []
+
+
+def without_secrets(text: str) -> str:
+    """We show no secret ourselves, but a server's answer or a library's traceback might."""
+    for secret in _secrets:
+        text = text.replace(secret, "***")
+    return text
+
+
+def _hide_secrets(_logger: Any, _level: str, event: EventDict) -> EventDict:
+    # Value by value, so that a password such as `":"` cannot break the JSON around it.
+    def hidden(value: object) -> object:
+        if isinstance(value, list | tuple):
+            return [hidden(item) for item in value]
+        is_plain = value is None or isinstance(value, int | float)
+        return value if is_plain else without_secrets(str(value))
+
+    return {name: hidden(value) for name, value in event.items()}
+
 
 class _Stderr(logging.Handler):
-    def __init__(self, secrets: Iterable[str]) -> None:
-        super().__init__()
-        self._secrets = {form for s in secrets if s for form in (s, json.dumps(s)[1:-1])}
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, since a progress bar replaces the stream while it shows.
+        print(self.format(record), file=sys.stderr, flush=True)
+
+
+class _KafkaRefusals(logging.Handler):
+    """kafka-python logs every reconnection attempt, and our own retries name most causes.
+
+    But it raises a mere timeout for a refused password or certificate, which only its log explains.
+    """
+
+    _quiet_until = 0.0
 
     def emit(self, record: logging.LogRecord) -> None:
-        line = self.format(record)
-        # We log no secret ourselves, but a library's message or traceback might quote one.
-        for secret in self._secrets:
-            line = line.replace(secret, "***")
-        # Looked up each time, since a progress bar replaces the stream while it shows.
-        print(line, file=sys.stderr, flush=True)
+        causes = [str(value) for value in record.args or () if isinstance(value, Exception)]
+        refusals = [cause for cause in causes if any(words in cause for words in _REFUSALS)]
+        if refusals and time.monotonic() >= self._quiet_until:
+            self._quiet_until = time.monotonic() + _REPEAT_REFUSAL_S
+            structlog.get_logger().error("TLS or SASL with Kafka failed", cause=refusals[0])
 
 
 def _plain(_logger: Any, level: str, event: EventDict) -> str:
@@ -32,6 +65,8 @@ def _plain(_logger: Any, level: str, event: EventDict) -> str:
 
 
 def _configure(level: str, render: Processor, secrets: Iterable[str], **always: str) -> None:
+    forms = {f for s in secrets if s for f in (s, json.dumps(s)[1:-1], repr(s)[1:-1], quote(s, ""))}
+    _secrets[:] = sorted(forms, key=len, reverse=True)  # one secret may be part of another
     common: list[Processor] = [
         structlog.stdlib.add_log_level,
         structlog.processors.TimeStamper("iso", key="time"),
@@ -44,17 +79,17 @@ def _configure(level: str, render: Processor, secrets: Iterable[str], **always: 
         logger_factory=structlog.stdlib.LoggerFactory(),
         wrapper_class=structlog.make_filtering_bound_logger(level),
     )
-    handler = _Stderr(secrets)
+    handler = _Stderr()
     handler.setFormatter(
         formatter(
             foreign_pre_chain=[structlog.stdlib.add_logger_name, *common],
-            processors=[formatter.remove_processors_meta, render],
+            processors=[formatter.remove_processors_meta, _hide_secrets, render],
         )
     )
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.getLogger("localwatt").setLevel(level.upper())
-    # It logs every reconnection attempt; our own retries name the cause once each.
-    logging.getLogger("kafka").setLevel(logging.CRITICAL)
+    kafka = logging.getLogger("kafka")
+    kafka.handlers, kafka.propagate = [_KafkaRefusals()], False
     logging.captureWarnings(True)
 
 

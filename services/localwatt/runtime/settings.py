@@ -5,8 +5,12 @@ import re
 import ssl
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from localwatt.errors import InputError
+
+if TYPE_CHECKING:
+    from sqlalchemy import URL
 
 _PREFIX = "LOCALWATT_KAFKA_"
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
@@ -75,6 +79,11 @@ def secrets_in_environment() -> list[str]:
     return [os.environ.get(name, "") for name in names]
 
 
+def secrets_in(url: "URL") -> list[str]:
+    query = url.normalized_query
+    return [url.password or "", *query.get("password", ()), *query.get("sslpassword", ())]
+
+
 def _choice(given: Mapping[str, str], name: str, choices: Sequence[str]) -> str:
     value = given.get(name, choices[0]).upper()
     if value not in choices:
@@ -93,6 +102,14 @@ def _ssl_context(given: Mapping[str, str]) -> ssl.SSLContext:
             context.load_cert_chain(given[name], given.get("SSL_KEYFILE"), password)
         elif "SSL_KEYFILE" in given:
             raise InputError(f"{_PREFIX}SSL_KEYFILE needs {_PREFIX}{name}")
+    except ssl.SSLError:
+        # OpenSSL's own words, such as "PEM lib", help nobody.
+        cause = "holds no PEM certificate"
+        if name == "SSL_CERTFILE":
+            cause += f", or {_PREFIX}SSL_KEYFILE and {_PREFIX}SSL_PASSWORD do not give its key"
+        raise InputError(f"{_PREFIX}{name}: {given.get(name)}: {cause}") from None
     except OSError as error:
+        if name == "SSL_CERTFILE" and os.access(given[name], os.R_OK) and "SSL_KEYFILE" in given:
+            name = "SSL_KEYFILE"
         raise InputError(f"{_PREFIX}{name}: {given.get(name)}: {error.strerror}") from None
     return context

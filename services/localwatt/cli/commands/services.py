@@ -42,11 +42,14 @@ def aggregator(
     stop_with_stdin: StopWithStdin = False,
 ) -> None:
     """Turn meter readings into one snapshot for each market and period."""
+    from localwatt.aggregator.metrics import register_metrics
     from localwatt.aggregator.service import Aggregator
     from localwatt.config.loading import load_enrolled_markets
 
-    def build(_database: "Database", _registry: "CollectorRegistry") -> "Service":
-        return Aggregator(load_enrolled_markets(config))
+    def build(opened: "Database", registry: "CollectorRegistry") -> "Service":
+        markets = load_enrolled_markets(config)
+        register_metrics(registry, opened, markets)
+        return Aggregator(markets)
 
     _run(build, database, broker, metrics_address, log_level, stop_with_stdin)
 
@@ -68,11 +71,12 @@ def pricing(
     stop_with_stdin: StopWithStdin = False,
 ) -> None:
     """Clear each snapshot at its market's best prices."""
+    from localwatt.pricing.metrics import register_metrics
     from localwatt.pricing.service import Pricing
     from localwatt.pricing.solver_process import SolverProcess
 
-    def build(_database: "Database", _registry: "CollectorRegistry") -> "Service":
-        return Pricing(SolverProcess(time_limit))
+    def build(opened: "Database", registry: "CollectorRegistry") -> "Service":
+        return Pricing(SolverProcess(time_limit), register_metrics(registry, opened))
 
     _run(build, database, broker, metrics_address, log_level, stop_with_stdin)
 
@@ -85,9 +89,11 @@ def settlement(
     stop_with_stdin: StopWithStdin = False,
 ) -> None:
     """Book each clearing in the ledger."""
+    from localwatt.settlement.metrics import register_metrics
     from localwatt.settlement.service import Settlement
 
-    def build(_database: "Database", _registry: "CollectorRegistry") -> "Service":
+    def build(opened: "Database", registry: "CollectorRegistry") -> "Service":
+        register_metrics(registry, opened)
         return Settlement()
 
     _run(build, database, broker, metrics_address, log_level, stop_with_stdin)
@@ -101,17 +107,19 @@ def _run(
     log_level: str,
     stop_with_stdin: bool,
 ) -> NoReturn:
-    from prometheus_client import CollectorRegistry
+    from prometheus_client import CollectorRegistry, disable_created_metrics
 
     from localwatt.runtime.logs import log_for_machines
-    from localwatt.runtime.settings import KafkaSettings, secrets_in_environment
+    from localwatt.runtime.settings import KafkaSettings, secrets_in, secrets_in_environment
     from localwatt.runtime.worker import run_worker
     from localwatt.store.database import Database
 
+    disable_created_metrics()  # type: ignore[no-untyped-call]
     kafka, database, registry = KafkaSettings.read(broker), Database(location), CollectorRegistry()
     service = build(database, registry)
-    secrets = [*secrets_in_environment(), database.url.password or ""]
-    log_for_machines(service.name, log_level, secrets)
+    log_for_machines(
+        service.name, log_level, [*secrets_in_environment(), *secrets_in(database.url)]
+    )
     status = run_worker(
         service, database, kafka, registry, metrics_address, stop_with_stdin=stop_with_stdin
     )

@@ -1,0 +1,129 @@
+"""The ledger as metrics. Their names are released; docs/monitoring.md lists them."""
+
+import json
+from collections.abc import Callable, Iterator, Mapping
+from typing import get_args
+
+from prometheus_client import CollectorRegistry
+from prometheus_client.core import GaugeMetricFamily, Metric
+from sqlalchemy import Connection, select
+
+from localwatt.events.messages import MissingReason, StayOutName
+from localwatt.market.types import MICRO, NoTradeReason
+from localwatt.runtime.metrics import Scrape, StoredMetrics
+from localwatt.settlement.ledger import COUNTED, Totals
+from localwatt.store.bulk import in_batches
+from localwatt.store.database import Database
+from localwatt.store.tables import clearings, markets
+
+_AMOUNTS = {
+    "demand": ("kwh", "Energy that buyers needed"),
+    "surplus": ("kwh", "Energy that sellers had to spare"),
+    "volume": ("kwh", "Energy traded locally"),
+    "loss": ("kwh", "Energy lost on the lines in local trade"),
+    "profit": ("cents", "The centre's profit"),
+}
+
+
+def register_metrics(registry: CollectorRegistry, database: Database) -> None:
+    registry.register(StoredMetrics(database, "settlement", _families))
+
+
+def _families(scrape: Scrape) -> Iterator[Metric]:
+    yield scrape.counter("localwatt_settled_periods", "Periods booked.", "periods")
+    yield scrape.counter("localwatt_revisions", "Revisions that replaced a booking.", "revisions")
+    # A correction can lower any of these sums, so they are gauges.
+    yield _gauge(
+        "failed_periods",
+        "Periods that stand settled with the utility alone because the solver failed.",
+        {market: scrape.total("failed_periods", market) for market in scrape.markets},
+    )
+    sums = {m: {name: scrape.total(name, m) for name in COUNTED} for m in scrape.markets}
+    yield from _amounts("settled", "over all periods as they now stand", sums)
+    latest = _latest_periods(scrape.connection)
+    yield from _amounts("period", "in the latest period", latest)
+    yield from _details(latest)
+
+
+def _latest_periods(connection: Connection) -> dict[str, Totals]:
+    """Two index look-ups for each market. As one join, a planner may read the whole history."""
+    newest = (
+        select(clearings.c.id)
+        .where(clearings.c.market_id == markets.c.id)
+        .order_by(clearings.c.period_start.desc(), clearings.c.revision.desc())
+        .limit(1)
+        .scalar_subquery()
+    )
+    found = connection.execute(select(newest, markets.c.name))
+    names = {number: name for number, name in found if number is not None}
+    return {
+        names[row["id"]]: row
+        for some in in_batches(sorted(names))
+        for row in connection.execute(select(clearings).where(clearings.c.id.in_(some))).mappings()
+    }
+
+
+def _amounts(prefix: str, scope: str, of_market: Mapping[str, Totals]) -> Iterator[Metric]:
+    for column, (unit, what) in _AMOUNTS.items():
+        values = {market: totals[column] / MICRO for market, totals in of_market.items()}
+        yield _gauge(f"{prefix}_{column}_{unit}", f"{what}, {scope}.", values)
+    yield _labelled_gauge(
+        f"{prefix}_gain_cents",
+        f"What each side gained over trading with the utility alone, {scope}.",
+        "side",
+        of_market,
+        lambda totals: {side: totals[f"{side}_gain"] / MICRO for side in ("buyers", "sellers")},
+    )
+
+
+def _details(latest: Mapping[str, Totals]) -> Iterator[Metric]:
+    for name, description, column in (
+        ("period_fairness_ratio", "Jain's index of the latest period's gains.", "fairness"),
+        ("period_missing_meters", "The latest period's meters that lack data.", "missing_meters"),
+        ("period_end_timestamp_seconds", "When the latest period ended.", "period_end"),
+        ("last_settled_timestamp_seconds", "When the latest period was booked.", "booked_at"),
+    ):
+        values = {market: row[column] for market, row in latest.items() if row[column] is not None}
+        yield _gauge(name, description, values)
+    for name, description, label, split in (
+        ("period_price_cents_per_kwh", "The latest period's prices.", "price", _prices),
+        ("period_meters", "Meters that traded in the latest period, or why not.", "state", _meters),
+        ("period_outcome", "1 for the latest period's outcome, else 0.", "outcome", _outcomes),
+    ):
+        yield _labelled_gauge(name, description, label, latest, split)
+
+
+def _prices(period: Totals) -> dict[str, float]:
+    prices = {kind: period[f"{kind}_price"] for kind in ("retail", "buy", "sell", "feed_in")}
+    return {kind: price / MICRO for kind, price in prices.items() if price is not None}
+
+
+def _meters(period: Totals) -> dict[str, float]:
+    states = dict.fromkeys((*get_args(StayOutName), *get_args(MissingReason)), 0.0)
+    return {**states, **json.loads(period["stayed_out"]), "trades": period["traders"]}
+
+
+def _outcomes(period: Totals) -> dict[str, float]:
+    outcome = period["reason"] or "cleared"
+    return {name: float(name == outcome) for name in ("cleared", *get_args(NoTradeReason))}
+
+
+def _gauge(name: str, description: str, of_market: Mapping[str, float]) -> Metric:
+    family = GaugeMetricFamily(f"localwatt_{name}", description, labels=["market"])
+    for market, value in of_market.items():
+        family.add_metric([market], value)
+    return family
+
+
+def _labelled_gauge(
+    name: str,
+    description: str,
+    label: str,
+    of_market: Mapping[str, Totals],
+    split: Callable[[Totals], Mapping[str, float]],
+) -> Metric:
+    family = GaugeMetricFamily(f"localwatt_{name}", description, labels=["market", label])
+    for market, totals in of_market.items():
+        for kind, value in split(totals).items():
+            family.add_metric([market, kind], value)
+    return family

@@ -1,0 +1,181 @@
+"""Chart geometry. Shapes are SVG paths that stretch to any width; labels are placed by percent."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from itertools import groupby
+
+import numpy as np
+
+from localwatt.market.types import Floats
+from localwatt.reports.figures import Calendar, Timeline
+from localwatt.times import DAY
+
+SIDE = 1000  # of the square that paths are drawn in
+SHADES = 6
+MOST_BARS = 100
+_MOST_TICKS = 12
+
+Ticks = list[tuple[float, str]]  # percent from the left or the top, and the label
+Label = Callable[[float, float], str]  # of a value, given the distance between ticks
+
+
+@dataclass(frozen=True, slots=True)
+class Chart:
+    x_ticks: Ticks
+    y_ticks: Ticks
+    paths: dict[str, str]  # by CSS class, in the order of drawing
+    bars: list[tuple[str, str]] = field(default_factory=list)  # path and tooltip
+
+
+@dataclass(frozen=True, slots=True)
+class _Axis:
+    low: float
+    step: float
+    steps: int
+
+    @classmethod
+    def covering(cls, low: float, high: float) -> "_Axis":
+        rough = (high - low) / 6 or 1
+        power = 10.0 ** math.floor(math.log10(rough))
+        step = power * next(factor for factor in (1, 2, 5, 10) if factor * power >= rough * 0.999)
+        first = math.floor(low / step + 1e-9)
+        return cls(first * step, step, max(math.ceil(high / step - 1e-9) - first, 1))
+
+    def y(self, values: Floats) -> Floats:
+        return SIDE * (1 - (values - self.low) / (self.step * self.steps))
+
+    def ticks(self, label: Label) -> Ticks:
+        return [
+            (100 - 100 * n / self.steps, label(self.low + n * self.step, self.step))
+            for n in range(self.steps + 1)
+        ]
+
+
+def _day_ticks(calendar: Calendar) -> Ticks:
+    """Each label is centred on the day, month or year that it names."""
+    days = [calendar.first_day + timedelta(n) for n in range(calendar.days)]
+    width = calendar.columns * calendar.days_per_column
+    name: Callable[[date], str]
+    if len(days) <= 92:
+        name, least = (lambda day: f"{day.day} {day:%b}"), 1
+    elif len(days) <= 400:
+        name, least = (lambda day: f"{day:%b}"), 15
+    elif len(days) <= 1100:
+        name, least = (lambda day: f"{day:%b} ’{day:%y}"), 15
+    else:
+        name, least = (lambda day: str(day.year)), 120
+    ticks, before = [], 0
+    for label, same in groupby(days, name):
+        if (length := len(list(same))) >= least:
+            ticks.append((100 * (before + length / 2) / width, label))
+        before += length
+    most = _MOST_TICKS if len(ticks[0][1]) <= 4 else 8
+    return ticks[:: math.ceil(len(ticks) / most)]
+
+
+def _time_ticks(calendar: Calendar) -> Ticks:
+    if calendar.days > 1:
+        return _day_ticks(calendar)
+    return [(100 * hour / 24, f"{hour:02}:00") for hour in range(3, 24, 3)]
+
+
+def _staircase(y: Floats) -> str:
+    """A level line across each step, broken where the value is NaN."""
+    width, pieces, drawing = SIDE / len(y), [], False
+    for step, height in enumerate(y.tolist()):
+        if not math.isnan(height):
+            start = f"V{height:.0f}" if drawing else f"M{step * width:.1f} {height:.0f}"
+            pieces.append(f"{start}H{(step + 1) * width:.1f}")
+        drawing = not math.isnan(height)
+    return "".join(pieces)
+
+
+def _band(top: Floats, bottom: Floats) -> str:
+    width = SIDE / len(top)
+    return "".join(
+        f"M{step * width:.1f} {top[step]:.0f}H{(step + 1) * width:.1f}"
+        f"V{bottom[step]:.0f}H{step * width:.1f}Z"
+        for step in np.flatnonzero(~np.isnan(top)).tolist()
+    )
+
+
+def price_chart(timeline: Timeline, label: Label, *, two_prices: bool) -> Chart:
+    prices = timeline.prices()
+    every = np.concatenate(list(prices.values()))
+    low, high = float(np.nanmin(every)), float(np.nanmax(every))
+    axis = _Axis.covering(low, high if high - low > 1e-4 else low + 1)
+    retail, feed_in, buy, sell = map(axis.y, prices.values())
+    paths = {
+        "band": _band(retail, feed_in),
+        "line utility": _staircase(retail),
+        "line utility dashed": _staircase(feed_in),
+    }
+    if two_prices:
+        paths |= {"line buyers": _staircase(buy), "line sellers": _staircase(sell)}
+    else:
+        paths["line local"] = _staircase(buy)
+    return Chart(_time_ticks(timeline.calendar), axis.ticks(label), paths)
+
+
+def heat_map(timeline: Timeline) -> tuple[Chart, float]:
+    """Also gives the kWh in one hour that the darkest shade reaches."""
+    calendar = timeline.calendar
+    kwh = timeline.volume_by_hour / calendar.days_per_column
+    most = float(np.nanmax(kwh))
+    shades = np.nan_to_num(np.minimum(np.ceil(kwh / (most or 1) * SHADES), SHADES), nan=-1)
+    width, height = SIDE / calendar.columns, SIDE / 24
+    cells: dict[int, list[str]] = {shade: [] for shade in range(SHADES + 1)}
+    for hour, row in enumerate(shades.astype(int).tolist()):
+        left = 0
+        for shade, run in groupby(row):
+            right = left + len(list(run))
+            if shade >= 0:
+                cells[shade].append(
+                    f"M{left * width:.1f} {hour * height:.1f}H{right * width:.1f}"
+                    f"V{(hour + 1) * height:.1f}H{left * width:.1f}Z"
+                )
+            left = right
+    hours = [(100 * hour / 24, f"{hour:02}:00") for hour in range(0, 25, 6)]
+    paths = {f"cell shade{shade}": "".join(drawn) for shade, drawn in cells.items()}
+    return Chart(_day_ticks(calendar), hours, paths), most
+
+
+def ranked_bars(gains: Mapping[str, int], label: Label, money: Callable[[float], str]) -> Chart:
+    """Homes from the smallest saving to the largest; many homes share a bar at their average."""
+    ranked = sorted(gains, key=gains.__getitem__)
+    values = np.array([gains[name] for name in ranked], np.float64)
+    groups = np.array_split(np.arange(len(ranked)), min(len(ranked), MOST_BARS))
+    heights = np.array([values[group].mean() for group in groups])
+    axis, width = _Axis.covering(0, float(heights.max())), SIDE / len(groups)
+    bars = []
+    for number, (group, top) in enumerate(zip(groups, axis.y(heights), strict=True)):
+        who = ranked[group[0]] if len(group) == 1 else f"{len(group):,} homes, on average"
+        path = f"M{(number + 0.1) * width:.1f} {SIDE}V{top:.0f}h{0.8 * width:.1f}V{SIDE}Z"
+        bars.append((path, f"{who}: {money(heights[number])}"))
+    return Chart([], axis.ticks(label), {}, bars)
+
+
+def running_totals(timeline: Timeline, label: Label) -> Chart:
+    settled = np.flatnonzero(timeline.sums["periods"])
+    edges = np.arange(settled[0], settled[-1] + 2)
+    series = {
+        style: np.concatenate([[0], timeline.sums[name].cumsum()])[edges]
+        for style, name in (("local", "gain"), ("centre", "profit"))
+    }
+    axis = _Axis.covering(0, max(float(values.max()) for values in series.values()))
+    x = edges * SIDE / timeline.calendar.steps
+    paths = {}
+    for style, values in series.items():
+        points = "L".join(f"{a:.1f} {b:.1f}" for a, b in zip(x, axis.y(values), strict=True))
+        paths[f"area {style}"] = f"M{points}V{SIDE}Z"
+        paths[f"line thick {style}"] = f"M{points}"
+    return Chart(_time_ticks(timeline.calendar), axis.ticks(label), paths)
+
+
+def step_name(calendar: Calendar) -> str | None:
+    """What one step of a chart averages over, unless it is a single period."""
+    if calendar.step_s < DAY:
+        return None
+    return "day" if calendar.days_per_column == 1 else f"{calendar.days_per_column} days"

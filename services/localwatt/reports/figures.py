@@ -1,0 +1,208 @@
+"""The numbers of the report, gathered in one pass and in memory that history does not grow."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import msgspec
+import numpy as np
+from sqlalchemy import ColumnElement, Connection, func, select
+
+from localwatt.errors import InputError
+from localwatt.market.money import amounts_of
+from localwatt.market.types import MICRO, Floats
+from localwatt.reports.selection import Selection, zone_of
+from localwatt.reports.stored import AnyRow, accounts_of, clearing_of, clearings_with_contents
+from localwatt.store.tables import IN_FORCE, clearings, rejections
+from localwatt.times import DAY, HOUR, iso
+
+MOST_COLUMNS = 400
+_MOST_DAYS_SHOWN_BY_PERIOD = 14
+PRICES = ("retail_price", "feed_in_price", "buy_price", "sell_price")
+_SUMMED = (
+    *("demand", "surplus", "volume", "loss", "buyers_gain", "sellers_gain", "profit"),
+    *("traders", "missing_meters"),
+)
+_READ = ("period_start", "revision", "mode", "reason", "stayed_out", *PRICES, *_SUMMED)
+
+_Columns = Mapping[str, Sequence[Any]]  # of some rows of the clearings table
+
+
+@dataclass(frozen=True, slots=True)
+class Calendar:
+    """Whole local days, cut into the columns of the heat map and the steps of the other charts."""
+
+    first_day: date
+    last_day: date
+    period_s: int
+
+    @property
+    def days(self) -> int:
+        return (self.last_day - self.first_day).days + 1
+
+    @property
+    def days_per_column(self) -> int:
+        return math.ceil(self.days / MOST_COLUMNS)
+
+    @property
+    def columns(self) -> int:
+        return math.ceil(self.days / self.days_per_column)
+
+    @property
+    def step_s(self) -> int:
+        by_period = self.days <= _MOST_DAYS_SHOWN_BY_PERIOD
+        return self.period_s if by_period else self.days_per_column * DAY
+
+    @property
+    def steps(self) -> int:
+        return self.columns * self.days_per_column * DAY // self.step_s
+
+    def seconds_to(self, local: datetime) -> int:
+        """By the wall clock, so an hour that a clock change repeats falls in one place."""
+        days = (local.date() - self.first_day).days
+        return days * DAY + local.hour * HOUR + local.minute * 60
+
+
+@dataclass
+class Timeline:
+    calendar: Calendar
+
+    def __post_init__(self) -> None:
+        steps = self.calendar.steps
+        self.volume_by_hour = np.full((24, self.calendar.columns), np.nan)  # NaN: nothing settled
+        self.sums = {name: np.zeros(steps) for name in ("periods", "volume", "gain", "profit")}
+        self._by_time = np.zeros((steps, 2))
+        self._by_volume = np.zeros((steps, len(PRICES)))
+
+    def add(self, periods: _Columns, zone: ZoneInfo) -> None:
+        calendar, kwh = self.calendar, np.array(periods["volume"]) / MICRO
+        local = [datetime.fromtimestamp(start, zone) for start in periods["period_start"]]
+        seconds = np.array([calendar.seconds_to(time) for time in local])
+        cells = seconds % DAY // HOUR, seconds // (DAY * calendar.days_per_column)
+        self.volume_by_hour[cells] = np.nan_to_num(self.volume_by_hour[cells])
+        np.add.at(self.volume_by_hour, cells, kwh)
+
+        steps = seconds // calendar.step_s
+        gain = np.add(periods["buyers_gain"], periods["sellers_gain"])
+        added = {"periods": 1, "volume": kwh, "gain": gain, "profit": np.array(periods["profit"])}
+        for name, sums in self.sums.items():
+            np.add.at(sums, steps, added[name])
+        prices = np.array([periods[name] for name in PRICES], np.float64).T
+        np.add.at(self._by_time, steps, prices[:, :2])
+        np.add.at(self._by_volume, steps, np.nan_to_num(prices) * kwh[:, None])
+
+    def busiest_hour(self) -> int:
+        return int(np.nansum(self.volume_by_hour, axis=1).argmax())
+
+    def prices(self) -> dict[str, Floats]:
+        """Cents per kWh in each step, NaN where there is none.
+
+        All four are weighted by volume, which keeps the local prices between the utility's when
+        those change through the day. With no trade the utility's are plain averages.
+        """
+        with np.errstate(invalid="ignore"):
+            prices = self._by_volume / self.sums["volume"][:, None]
+            plain = self._by_time / self.sums["periods"][:, None]
+        prices[:, :2] = np.where(np.isnan(prices[:, :2]), plain, prices[:, :2])
+        return dict(zip(PRICES, prices.T / MICRO, strict=True))
+
+
+@dataclass
+class MarketFigures:
+    """Over the revisions in force. Money and energy are in millionths."""
+
+    market: AnyRow
+    calendar: Calendar
+    periods_in_span: int
+    totals: Counter[str] = field(default_factory=Counter)
+    no_trade: Counter[str] = field(default_factory=Counter)
+    stayed_out: Counter[str] = field(default_factory=Counter)
+
+    def add(self, periods: _Columns) -> None:
+        totals = self.totals
+        totals.update({name: sum(periods[name]) for name in _SUMMED})
+        totals["gain"] = totals["buyers_gain"] + totals["sellers_gain"]
+        totals["periods"] += len(periods["reason"])
+        totals["cleared"] += periods["reason"].count(None)
+        totals["revised"] += sum(revision > 1 for revision in periods["revision"])
+        totals["for_profit"] += periods["mode"].count("po")
+        self.no_trade.update(filter(None, periods["reason"]))
+        for name in PRICES:
+            priced = zip(periods[name], periods["volume"], strict=True)
+            totals[name] += sum(price * volume for price, volume in priced if volume)
+        for traders, text in zip(periods["traders"], periods["stayed_out"], strict=True):
+            others = msgspec.json.decode(text)
+            totals["homes"] = max(totals["homes"], traders + sum(others.values()))
+            for reason, meters in others.items():
+                self.stayed_out[reason] += meters
+
+    def average(self, price: str) -> float:
+        """Cents per kWh over the energy that was traded locally."""
+        return self.totals[price] / self.totals["volume"] / MICRO
+
+
+def figures_of(
+    connection: Connection, market: AnyRow, selection: Selection
+) -> tuple[MarketFigures, Timeline] | None:
+    """None if the market has settled nothing in the selection."""
+    chosen, zone = [clearings.c.market_id == market.id, *selection.periods(market)], zone_of(market)
+    start = clearings.c.period_start
+    span = select(func.min(start), func.max(start), func.min(clearings.c.period_end - start))
+    first, last, period_s = connection.execute(span.where(*chosen)).one()
+    if first is None:
+        return None
+    first_day, last_day = (datetime.fromtimestamp(edge, zone).date() for edge in (first, last))
+    calendar = Calendar(first_day, last_day, period_s)
+    figures = MarketFigures(market, calendar, (last - first) // period_s + 1)
+    timeline = Timeline(calendar)
+    query = select(*(clearings.c[name] for name in _READ)).where(*chosen, IN_FORCE)
+    for rows in connection.execute(query.execution_options(yield_per=2000)).partitions():
+        periods = dict(zip(_READ, zip(*rows, strict=True), strict=True))
+        figures.add(periods)
+        timeline.add(periods, zone)
+    return figures, timeline
+
+
+def gains_by_home(
+    connection: Connection, market: AnyRow, conditions: Sequence[ColumnElement[bool]]
+) -> tuple[dict[str, int], int]:
+    """What each home saved, and how often one ended a period worse off than with the utility.
+
+    The stored schedules give this several times faster than summing the entries does.
+    """
+    names = [name for kind, name in accounts_of(connection, market.id).values() if kind == "meter"]
+    place = {name: number for number, name in enumerate(names)}
+    gains, present = np.zeros(len(names), np.int64), np.zeros(len(names), np.bool_)
+    meters: Sequence[str] = []
+    places, worse_off = np.zeros(0, np.int64), 0
+    traded = clearings.c.reason.is_(None)
+    for row in clearings_with_contents(connection, market.id, *conditions, traded, IN_FORCE):
+        try:
+            clearing = clearing_of(row)
+            if clearing.snapshot.meters != meters:
+                meters = clearing.snapshot.meters
+                places = np.fromiter(map(place.__getitem__, meters), np.int64, len(meters))
+                present[places] = True
+            gain = amounts_of(clearing.snapshot.problem, clearing.schedule).gain
+        except Exception as error:  # damaged bytes can fail in any way
+            raise InputError(
+                f"market {market.name!r}, period {iso(row.period_start)}: its stored clearing "
+                "cannot be read; run `localwatt audit`"
+            ) from error
+        gains[places] += gain
+        worse_off += int(np.count_nonzero(gain < 0))
+    return {names[n]: int(gains[n]) for n in np.flatnonzero(present).tolist()}, worse_off
+
+
+def rejections_by_market(connection: Connection) -> dict[str | None, Counter[str]]:
+    """Those that have not been sent again, by reason."""
+    kinds = rejections.c.market, rejections.c.reason
+    query = select(*kinds, func.count()).where(rejections.c.resent_at.is_(None)).group_by(*kinds)
+    found: dict[str | None, Counter[str]] = {}
+    for market, reason, count in connection.execute(query):
+        found.setdefault(market, Counter())[reason] = count
+    return found

@@ -1,0 +1,135 @@
+"""report.html: one file with no script and nothing to fetch."""
+
+import heapq
+import statistics
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, get_args
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from sqlalchemy import Connection
+
+from localwatt import __version__
+from localwatt.events.messages import MissingReason
+from localwatt.reports import charts, wording
+from localwatt.reports.figures import (
+    MarketFigures,
+    Timeline,
+    figures_of,
+    gains_by_home,
+    rejections_by_market,
+)
+from localwatt.reports.selection import EVERYTHING, Selection
+from localwatt.reports.writing import replacing
+from localwatt.store.database import Database
+
+# These two bound the file's size, whatever the ledger holds.
+MOST_MARKETS_CHARTED = 12
+MOST_MARKETS_LISTED = 500
+
+
+@dataclass(frozen=True, slots=True)
+class _Homes:
+    count: int
+    saving: int  # how many saved anything
+    least: int
+    median: float
+    most: int
+    worse_off: int
+    chart: charts.Chart
+
+
+def write_report(
+    database: Database, path: Path, selection: Selection = EVERYTHING, currency: str = "$"
+) -> None:
+    money = wording.Currency(currency)
+    with database.reading() as connection:
+        content = _content(connection, selection, money)
+    pages = Environment(
+        loader=PackageLoader("localwatt.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.filters |= {
+        "money": money.amount,
+        "energy": wording.energy,
+        "percent": wording.percent,
+        "counted": wording.counted,
+        "reason": wording.reason,
+        "thousands": "{:,}".format,
+    }
+    pages.globals |= {"side": charts.SIDE, "shades": charts.SHADES, "dates": wording.dates}
+    page = pages.get_template("report.html").render(content, version=__version__, currency=currency)
+    with replacing(path) as partial:
+        partial.write_text(page, "utf-8")
+
+
+def _content(
+    connection: Connection, selection: Selection, money: wording.Currency
+) -> dict[str, Any]:
+    markets: list[MarketFigures] = []
+    charted: list[tuple[MarketFigures, Timeline]] = []
+    for market in selection.markets(connection):
+        if found := figures_of(connection, market, selection):
+            markets.append(found[0])
+            charted = heapq.nlargest(
+                MOST_MARKETS_CHARTED, [*charted, found], key=lambda pair: pair[0].totals["gain"]
+            )
+    markets.sort(key=lambda figures: -figures.totals["gain"])
+    totals, no_trade, stayed_out, rejected = (Counter[str]() for _ in range(4))
+    for figures in markets:
+        totals.update(figures.totals, unsettled=figures.periods_in_span - figures.totals["periods"])
+        no_trade.update(figures.no_trade)
+        stayed_out.update(figures.stayed_out)
+    for name, reasons in rejections_by_market(connection).items():
+        if selection.market in (None, name):
+            rejected.update(reasons)
+    return {
+        "markets": markets,
+        "listed": markets[:MOST_MARKETS_LISTED],
+        "sections": [_section(connection, selection, money, *pair) for pair in charted],
+        "simulated": sum(bool(getattr(m.market, "simulated", False)) for m in markets),
+        "totals": totals,
+        "no_trade": no_trade,
+        "stayed_out": stayed_out,
+        "missing_reasons": get_args(MissingReason),
+        "rejected": rejected,
+    }
+
+
+def _section(
+    connection: Connection,
+    selection: Selection,
+    money: wording.Currency,
+    figures: MarketFigures,
+    timeline: Timeline,
+) -> dict[str, Any]:
+    market, two_prices = figures.market, figures.totals["for_profit"] > 0
+    section = {
+        "figures": figures,
+        "step": charts.step_name(figures.calendar),
+        "prices": charts.price_chart(timeline, wording.price_tick, two_prices=two_prices),
+    }
+    if not figures.totals["volume"]:
+        return section
+    gains, worse_off = gains_by_home(connection, market, selection.periods(market))
+    values = sorted(gains.values())
+    heat_map, most_kwh = charts.heat_map(timeline)
+    return section | {
+        "heat_map": heat_map,
+        "most_kwh": most_kwh,
+        "busiest_hour": timeline.busiest_hour(),
+        "running_totals": charts.running_totals(timeline, money.tick),
+        "homes": _Homes(
+            count=len(values),
+            saving=sum(value > 0 for value in values),
+            least=values[0],
+            median=statistics.median(values),
+            most=values[-1],
+            worse_off=worse_off,
+            chart=charts.ranked_bars(gains, money.tick, money.amount),
+        ),
+    }

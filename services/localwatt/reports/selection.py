@@ -1,0 +1,53 @@
+"""The part of a ledger that a command was asked for."""
+
+import difflib
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+from sqlalchemy import ColumnElement, Connection
+
+from localwatt.errors import InputError
+from localwatt.reports.stored import AnyRow, markets_by_name
+from localwatt.store.tables import clearings
+from localwatt.times import parse_instant, zone_named
+
+
+def zone_of(market: AnyRow) -> ZoneInfo:
+    return zone_named(market.timezone or "UTC")
+
+
+def nearest(name: str, known: list[str]) -> str:
+    """The end of a message about a name that was not found."""
+    near = difflib.get_close_matches(name, known, 1)
+    return f"; did you mean {near[0]!r}?" if near else ""
+
+
+@dataclass(frozen=True, slots=True)
+class Selection:
+    """Periods that start from `since` up to, not at, `until`, on each market's own clock."""
+
+    market: str | None = None
+    since: str | None = None
+    until: str | None = None
+
+    def markets(self, connection: Connection) -> list[AnyRow]:
+        every = markets_by_name(connection)
+        chosen = [market for market in every if self.market in (None, market.name)]
+        if self.market is not None and not chosen:
+            hint = nearest(self.market, [market.name for market in every])
+            raise InputError(f"--market: the ledger has no market {self.market!r}{hint}")
+        return chosen
+
+    def periods(self, market: AnyRow) -> list[ColumnElement[bool]]:
+        zone, start = zone_of(market), clearings.c.period_start
+        since = None if self.since is None else parse_instant(self.since, zone, "--from")
+        until = None if self.until is None else parse_instant(self.until, zone, "--until")
+        if since is not None and until is not None and until <= since:
+            raise InputError("--until must be later than --from; it is the first day left out")
+        return [
+            *([] if since is None else [start >= since]),
+            *([] if until is None else [start < until]),
+        ]
+
+
+EVERYTHING = Selection()

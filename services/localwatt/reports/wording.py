@@ -1,0 +1,82 @@
+"""Numbers and reasons in the words of the report."""
+
+import math
+from dataclasses import dataclass
+from datetime import date
+
+from localwatt.market.types import MICRO
+
+_UNIT = 100 * MICRO  # a dollar, a euro or a pound
+
+REASONS = {
+    "no_sellers": "Nobody had energy to spare",
+    "no_buyers": "Nobody needed energy",
+    "no_price_gap": "The utility’s prices left no room",
+    "losses_exceed_gap": "Line losses would have cost more than the saving",
+    "required_gain_out_of_reach": "The promised saving was out of reach",
+    "solver_failed": "The software found no prices",
+    "no_data": "No reading arrived",
+    "incomplete": "Readings covered only part of the period",
+    "overlap": "Readings overlapped",
+    "conflict": "Readings contradicted each other",
+    "malformed": "Unreadable",
+    "implausible": "More energy than the meter can carry",
+    "not_enrolled": "Outside the meter’s membership",
+    "bad_interval": "An impossible length or date",
+    "crosses_period": "Ran past the end of its period",
+    "after_cutoff": "Arrived after the books were final",
+}
+
+
+def reason(code: str) -> str:
+    return REASONS.get(code) or code.replace("_", " ").capitalize()
+
+
+def _decimals(step: float) -> int:
+    return max(0, -math.floor(math.log10(step) + 1e-9))
+
+
+@dataclass(frozen=True, slots=True)
+class Currency:
+    symbol: str
+
+    def amount(self, micro_cents: float) -> str:
+        units = micro_cents / _UNIT
+        if 0 < abs(units) < 0.1:
+            return f"{units * 100:.2f} cents" if abs(units) >= 0.00005 else "under 0.01 cents"
+        return f"{self.symbol}{units:,.{0 if abs(units) >= 10_000 else 2}f}"
+
+    def tick(self, micro_cents: float, step: float) -> str:
+        if step < _UNIT / 100:
+            return f"{micro_cents / MICRO:.{_decimals(step / MICRO)}f}¢"
+        for size, letter in ((1e6, "M"), (1e3, "k")):
+            if step >= size * _UNIT and micro_cents:
+                return f"{self.symbol}{micro_cents / _UNIT / size:,.0f}{letter}"
+        return f"{self.symbol}{micro_cents / _UNIT:,.{0 if step >= _UNIT else 2}f}"
+
+
+def price_tick(cents: float, step: float) -> str:
+    return f"{cents:z,.{_decimals(step)}f}¢"
+
+
+def energy(micro_kwh: float) -> str:
+    kwh = micro_kwh / MICRO
+    if kwh >= 1e6:
+        return f"{kwh / 1000:,.0f} MWh"
+    return f"{kwh:,.{0 if kwh >= 100 or not kwh else 1 if kwh >= 1 else 3}f} kWh"
+
+
+def percent(part: float, whole: float) -> str:
+    """Never rounds some to none, or most to all."""
+    share = 100 * part / whole if whole else 0
+    if 0 < share < 1 or 99 < share < 100:
+        return f"{min(max(share, 0.1), 99.9):.1f}%"
+    return f"{share:.0f}%"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def dates(first: date, last: date) -> str:
+    return " to ".join(f"{day.day} {day:%B %Y}" for day in dict.fromkeys((first, last)))

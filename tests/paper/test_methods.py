@@ -3,12 +3,12 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import pytest
-from support.dense_search import dense_optimum, dense_schedule
-from support.random_markets import KINDS, RULES, problem_of, random_market
 
 from localwatt.market.paper import FixedPriceModel, find_prices, fixed_price
 from localwatt.market.paper.search import exhaustive_search, linear_search, polyblock_search
 from localwatt.market.types import SolverError
+from support.dense_search import dense_optimum, dense_schedule
+from support.random_markets import KINDS, RULES, problem_of, random_market
 
 LOSS_A = [0.0057, 0.0038, 0.0027, 0.0026, 0.0066, 0.0071, 0.0055, 0.0061, 0.0052, 0.0072]
 

@@ -11,21 +11,20 @@ import numpy as np
 from numba import njit
 
 NPO_POINTS = 4_000
-PO_POINTS = 600  # along each price
+PO_POINTS = 320  # along each price
 PEAKS_REFINED = 8
 NEAR_BEST = 0.97  # PO prices that cannot reach this share of the best profit are skipped
 SMALLEST_TRADE = 1e-6
 
 # Columns of the table of participants, and of the scratch table.
-SIDE, LOSS_A, LOSS_B, LIMIT, REQUIRED, WEIGHT, PRIORITY = range(7)
+SIDE, BREAK_EVEN, CURVATURE, LIMIT, REQUIRED, WEIGHT, PRIORITY = range(7)
 MARGIN, CURVE, LEAST, MOST, SLOPE_LEAST, SLOPE_MOST, LOW, HIGH, TRIAL = range(9)
 
 
 class Rules(NamedTuple):
-    retail: float
-    feed_in: float
     logarithmic: bool
     all_must_trade: bool
+    whole_prices: bool = False
 
 
 class Point(NamedTuple):
@@ -35,11 +34,31 @@ class Point(NamedTuple):
 
 
 def dense_optimum(problem):
+    return _search(problem, *_describe(problem))
+
+
+def publishable_profit(problem):
+    """The dense PO optimum once limits and prices are whole millionths, as published ones are."""
     people, rules = _describe(problem)
-    if rules.retail <= rules.feed_in or len(set(people[:, SIDE])) < 2:
-        return Point(0.0, rules.retail, rules.feed_in)
-    search = _best_single_price if problem.mode == "npo" else _best_price_pair
-    return Point(*search(people, rules, np.zeros((len(people), 9))))
+    people[:, LIMIT] = np.floor(people[:, LIMIT] * 1e6 + 1e-6) / 1e6
+    return _search(problem, people, rules._replace(whole_prices=True)).value
+
+
+def _search(problem, people, rules):
+    work = np.zeros((len(people), 9))
+    lowest = people[people[:, SIDE] < 0, BREAK_EVEN].min(initial=np.inf)
+    highest = people[people[:, SIDE] > 0, BREAK_EVEN].max(initial=-np.inf)
+    if lowest >= highest:
+        return Point(0.0, np.nan, np.nan)
+    if problem.mode == "npo":
+        return Point(*_best_single_price(people, rules, work, lowest, highest))
+
+    # A ridge can be too thin to lie on any row, so columns are searched too: they are the rows of
+    # the mirror image, in which prices are negated and the sides change places.
+    by_rows = Point(*_best_price_pair(people, rules, work, lowest, highest, 0.0))
+    people[:, [SIDE, BREAK_EVEN]] *= -1
+    profit, buy, sell = _best_price_pair(people, rules, work, -highest, -lowest, by_rows.value)
+    return max(by_rows, Point(profit, -sell, -buy))
 
 
 def dense_schedule(problem, buy_price, sell_price):
@@ -58,13 +77,10 @@ def _describe(problem):
         limit = _limit(float(side), a, b, abs(problem.net_demand[i]) / 1e6)
         required = problem.required_gain[i] / 1e6 if problem.mode == "po" else 0.0
         rank = (problem.priority < problem.priority[i]).sum()
-        rows.append((side, a, b, limit, required, problem.weight[i], rank))
-    rules = Rules(
-        problem.retail_price / 1e6,
-        max(problem.feed_in_price, 0) / 1e6,
-        problem.preference == "log",
-        problem.mode == "po" and problem.admission == "all",
-    )
+        price = (problem.retail_price if side > 0 else max(problem.feed_in_price, 0)) / 1e6
+        break_even, curvature = price * (1 - side * b), price * a
+        rows.append((side, break_even, curvature, limit, required, problem.weight[i], rank))
+    rules = Rules(problem.preference == "log", problem.mode == "po" and problem.admission == "all")
     return np.array(rows, float).reshape(-1, 7), rules
 
 
@@ -79,6 +95,11 @@ def _limit(side, a, b, quantity):
     return float(low)
 
 
+@njit(cache=True, inline="always")
+def _quoted(price, rules):
+    return np.rint(price * 1e6) / 1e6 if rules.whole_prices else price
+
+
 @njit(cache=True)
 def _admit(people, rules, work, buy_price, sell_price):
     """Fills in who may trade how much.
@@ -86,14 +107,11 @@ def _admit(people, rules, work, buy_price, sell_price):
     Returns the largest volume, a bit mask of those admitted, and a volume that no narrower
     margins can exceed.
     """
+    buy_price, sell_price = _quoted(buy_price, rules), _quoted(sell_price, rules)
     admitted, refused = 0, False
     for i in range(len(people)):
-        if people[i, SIDE] > 0:
-            m = rules.retail * (1 - people[i, LOSS_B]) - buy_price
-            c = rules.retail * people[i, LOSS_A]
-        else:
-            m = sell_price - rules.feed_in * (1 + people[i, LOSS_B])
-            c = rules.feed_in * people[i, LOSS_A]
+        price = buy_price if people[i, SIDE] > 0 else sell_price
+        m, c = people[i, SIDE] * (people[i, BREAK_EVEN] - price), people[i, CURVATURE]
         required, least, most = people[i, REQUIRED], 0.0, 0.0
         if m > 0 and m * m >= 4 * c * required:
             twice = m + sqrt(m * m - 4 * c * required)
@@ -217,17 +235,6 @@ def _balance(people, rules, work):
     return (volume, welfare) if volume >= SMALLEST_TRADE else (0.0, 0.0)
 
 
-@njit(cache=True)
-def _prices_with_trade(people, rules):
-    lowest, highest = rules.retail, rules.feed_in
-    for i in range(len(people)):
-        if people[i, SIDE] > 0:
-            highest = max(highest, rules.retail * (1 - people[i, LOSS_B]))
-        else:
-            lowest = min(lowest, rules.feed_in * (1 + people[i, LOSS_B]))
-    return lowest, max(lowest, highest)
-
-
 @njit(cache=True, inline="always")
 def _better(one, other):
     return other if other[0] > one[0] else one
@@ -247,8 +254,7 @@ def _welfare(people, rules, work, price):
 
 
 @njit(cache=True)
-def _best_single_price(people, rules, work):
-    lowest, highest = _prices_with_trade(people, rules)
+def _best_single_price(people, rules, work, lowest, highest):
     prices = np.linspace(lowest, highest, NPO_POINTS + 1)
     welfare = np.array([_welfare(people, rules, work, price) for price in prices])
     best = (0.0, highest, lowest)
@@ -268,7 +274,7 @@ def _best_single_price(people, rules, work):
 def _profit(people, rules, work, buy_price, sell_price, to_beat):
     """Profit (zero if it cannot reach `to_beat`), with the mask and the ceiling of _admit."""
     largest, admitted, ceiling = _admit(people, rules, work, buy_price, sell_price)
-    spread = buy_price - sell_price
+    spread = _quoted(buy_price, rules) - _quoted(sell_price, rules)
     if spread * largest <= to_beat:
         return 0.0, admitted, ceiling
     return spread * _balance(people, rules, work)[0], admitted, ceiling
@@ -311,25 +317,23 @@ def _best_buy_price(people, rules, work, sell_price, highest, step, record):
 
 
 @njit(cache=True)
-def _best_price_pair(people, rules, work):
-    lowest, highest = _prices_with_trade(people, rules)
+def _best_price_pair(people, rules, work, lowest, highest, record):
     best = (0.0, highest, lowest)
-    if lowest == highest:
-        return best
     prices = np.linspace(lowest, highest, PO_POINTS + 1)
     step = prices[1] - prices[0]
     profits = np.zeros(len(prices))
     for first in (0, 8, 4, 12, 2, 6, 10, 14, 1, 3, 5, 7, 9, 11, 13, 15):  # a good record early
         for row in range(first, len(prices), 16):
-            found = _best_buy_price(people, rules, work, prices[row], highest, step, best[0])
+            found = _best_buy_price(people, rules, work, prices[row], highest, step, record)
             profits[row], best = found[0], _better(best, found)
+            record = max(record, best[0])
 
     for peak in _highest_peaks(profits):
         value, centre, reach = profits[peak], prices[peak], step
-        for _ in range(7 if value >= NEAR_BEST * best[0] else 0):
+        for _ in range(7 if value >= NEAR_BEST * record else 0):
             for price in centre + reach * np.array([-0.75, -0.5, -0.25, 0.25, 0.5, 0.75]):
                 if lowest <= price <= highest:
-                    found = _best_buy_price(people, rules, work, price, highest, step, best[0])
+                    found = _best_buy_price(people, rules, work, price, highest, step, record)
                     best = _better(best, found)
                     if found[0] > value:
                         value, centre = found[0], price

@@ -1,0 +1,145 @@
+# promtool test rules deploy/prometheus/alerts.test.yml
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: a service is down when it fails its scrapes or has no target, but not for a restart
+    interval: 1m
+    input_series:
+      - {series: 'up{job="localwatt-aggregator", instance="a"}', values: 1 0 1x10}
+      - {series: 'up{job="localwatt-pricing", instance="p"}', values: 1 0x10}
+      - {series: 'up{job="other", instance="o"}', values: 0x10}
+    alert_rule_test:
+      - {alertname: LocalwattServiceDown, eval_time: 1m}
+      - alertname: LocalwattServiceDown
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {job: localwatt-pricing, instance: p, severity: critical}
+            exp_annotations: {summary: localwatt-pricing does not answer.}
+          - exp_labels: {job: localwatt-settlement, severity: critical}
+            exp_annotations: {summary: localwatt-settlement does not answer.}
+
+  - name: a service is not ready when it says so or its database hangs
+    interval: 1m
+    input_series:
+      - {series: 'localwatt_ready{job="waiting"}', values: 0x10}
+      - {series: 'localwatt_database_up{job="waiting"}', values: 1x10}
+      - {series: 'localwatt_ready{job="hung"}', values: 1x10}
+      - {series: 'localwatt_database_up{job="hung"}', values: 0x10}
+      - {series: 'localwatt_ready{job="starting"}', values: 0x3 1x7}
+      - {series: 'localwatt_database_up{job="starting"}', values: 1x10}
+    alert_rule_test:
+      - {alertname: LocalwattServiceNotReady, eval_time: 3m}
+      - alertname: LocalwattServiceNotReady
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {job: waiting, severity: critical}
+            exp_annotations: {summary: "waiting lacks its broker, database or consumer group."}
+          - exp_labels: {job: hung, severity: critical}
+            exp_annotations: {summary: "hung lacks its broker, database or consumer group."}
+
+  - name: a stalled or never started market is overdue; an hourly, retired or replayed one is not
+    interval: 1m
+    input_series:
+      - {series: 'process_start_time_seconds{job="a", instance="1"}', values: 0x180}
+      - series: localwatt_closing_interval_seconds{job="a", instance="1", market="stalled"}
+        values: 5400x180
+      - series: localwatt_closing_interval_seconds{job="a", instance="1", market="new"}
+        values: 5400x180
+      - series: localwatt_closing_interval_seconds{job="a", instance="1", market="hourly"}
+        values: 5400x180
+      - series: localwatt_closing_interval_seconds{job="a", instance="1", market="replayed"}
+        values: 31626900x180
+      - {series: 'localwatt_last_settled_timestamp_seconds{market="stalled"}', values: 0x180}
+      - {series: 'localwatt_last_settled_timestamp_seconds{market="retired"}', values: 0x180}
+      - {series: 'localwatt_last_settled_timestamp_seconds{market="replayed"}', values: 0x180}
+      - series: localwatt_last_settled_timestamp_seconds{market="hourly"}
+        values: 0x59 3600x59 7200x60
+    alert_rule_test:
+      - {alertname: LocalwattNothingSettled, eval_time: 100m}
+      - alertname: LocalwattNothingSettled
+        eval_time: 179m
+        exp_alerts:
+          - exp_labels: {market: stalled, severity: critical}
+            exp_annotations: {summary: stalled is overdue for a settlement.}
+          - exp_labels: {market: new, severity: critical}
+            exp_annotations: {summary: new is overdue for a settlement.}
+
+  - name: lag that stays raises an alert, and a burst does not
+    interval: 1m
+    input_series:
+      - {series: 'localwatt_consumer_lag_messages{job="slow"}', values: 0+50x30}
+      - {series: 'localwatt_consumer_lag_messages{job="burst"}', values: 0x15 90000x14 0}
+    alert_rule_test:
+      - alertname: LocalwattConsumerLag
+        eval_time: 29m
+        exp_alerts:
+          - exp_labels: {job: slow, severity: warning}
+            exp_annotations: {summary: slow is not catching up with its topics.}
+
+  - name: the first solver failure fires once for two workers, until the period is cleared again
+    interval: 1m
+    input_series:
+      - {series: 'localwatt_failed_periods{market="elm", instance="1"}', values: 0x4 1x9 0x10}
+      - {series: 'localwatt_failed_periods{market="elm", instance="2"}', values: 0x4 1x9 0x10}
+      - {series: 'localwatt_failed_periods{market="long ago", instance="1"}', values: 3x25}
+    alert_rule_test:
+      - alertname: LocalwattSolverFailed
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {market: elm, severity: warning}
+            exp_annotations: {summary: elm settled a period with the utility alone.}
+      - {alertname: LocalwattSolverFailed, eval_time: 20m}
+
+  - name: a rejection fires even if another worker reports it first, and old ones do not
+    interval: 1m
+    input_series:
+      - series: localwatt_rejected_total{job="a", instance="1", market="elm", reason="implausible"}
+        values: 0x4 stale
+      - series: localwatt_rejected_total{job="a", instance="2", market="elm", reason="implausible"}
+        values: _x10 1x170
+      - {series: 'localwatt_rejected_total{job="a", reason="malformed"}', values: 7x180}
+      - {series: 'localwatt_rejected_total{job="a", reason="expired"}', values: 0x4 1x175}
+    alert_rule_test:
+      - alertname: LocalwattRejections
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {job: a, market: elm, reason: implausible, severity: warning}
+            exp_annotations: {summary: a rejected something as implausible.}
+      - {alertname: LocalwattRejections, eval_time: 150m}
+
+  - name: lost messages fire on a worker's first sample after a long stop, and for six hours
+    interval: 1m
+    input_series:
+      - {series: 'localwatt_rejected_total{job="back", reason="expired"}', values: _x60 1x420}
+      - {series: 'localwatt_rejected_total{job="well", reason="expired"}', values: 0x480}
+    alert_rule_test:
+      - alertname: LocalwattMessagesLost
+        eval_time: 61m
+        exp_alerts:
+          - exp_labels: {job: back, severity: critical}
+            exp_annotations: {summary: The broker dropped messages that back had not read.}
+      - {alertname: LocalwattMessagesLost, eval_time: 8h}
+
+  - name: one missing meter warns after hours, and a dead feed is critical within minutes
+    interval: 1m
+    input_series:
+      - {series: 'localwatt_period_missing_meters{market="elm"}', values: 1x200}
+      - {series: 'localwatt_period_meters{market="elm", state="no_data"}', values: 1x200}
+      - {series: 'localwatt_period_meters{market="elm", state="trades"}', values: 19x200}
+      - {series: 'localwatt_period_missing_meters{market="oak"}', values: 20x60 0x140}
+      - {series: 'localwatt_period_meters{market="oak", state="no_data"}', values: 20x60 0x140}
+      - {series: 'localwatt_period_meters{market="oak", state="trades"}', values: 0x60 20x140}
+    alert_rule_test:
+      - {alertname: LocalwattMetersMissing, eval_time: 2h}
+      - alertname: LocalwattMetersMissing
+        eval_time: 190m
+        exp_alerts:
+          - exp_labels: {market: elm, severity: warning}
+            exp_annotations: {summary: elm has been settling without some of its meters.}
+      - alertname: LocalwattMostMetersMissing
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {market: oak, severity: critical}
+            exp_annotations: {summary: oak settled without most of its meters.}
+      - {alertname: LocalwattMostMetersMissing, eval_time: 70m}

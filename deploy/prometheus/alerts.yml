@@ -1,0 +1,92 @@
+# docs/monitoring.md says what to do about each. Every worker of a service reports the same
+# totals, so the rules take their maximum and never their sum.
+groups:
+  - name: localwatt
+    rules:
+      - alert: LocalwattServiceDown
+        expr: |
+          up{job=~"localwatt-.+"} == 0
+          or absent(up{job="localwatt-aggregator"})
+          or absent(up{job="localwatt-pricing"})
+          or absent(up{job="localwatt-settlement"})
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.job }} does not answer."
+
+      - alert: LocalwattServiceNotReady
+        expr: localwatt_ready * localwatt_database_up == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.job }} lacks its broker, database or consumer group."
+
+      # A market that has never settled counts from the aggregator's start.
+      - alert: LocalwattNothingSettled
+        expr: |
+          time() - (
+            max by (market) (localwatt_last_settled_timestamp_seconds)
+            or
+            min by (market) (
+              0 * localwatt_closing_interval_seconds
+              + on (job, instance) group_left process_start_time_seconds
+            )
+          ) > max by (market) (localwatt_closing_interval_seconds)
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.market }} is overdue for a settlement."
+
+      # Any worker that keeps up gets near zero now and then, whatever the size of a message.
+      - alert: LocalwattConsumerLag
+        expr: min_over_time(localwatt_consumer_lag_messages[10m]) > 10
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.job }} is not catching up with its topics."
+
+      - alert: LocalwattSolverFailed
+        expr: |
+          max by (market) (localwatt_failed_periods)
+          > min by (market) (min_over_time(localwatt_failed_periods[1d]))
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.market }} settled a period with the utility alone."
+
+      - alert: LocalwattRejections
+        expr: |
+          max by (job, market, reason) (localwatt_rejected_total{reason!="expired"})
+          > min by (job, market, reason) (min_over_time(localwatt_rejected_total[2h]))
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.job }} rejected something as {{ $labels.reason }}."
+
+      # This is counted in a worker's first second after a long stop, when there is no recent
+      # sample to compare with. So it fires unless an earlier sample shows that the count is old.
+      - alert: LocalwattMessagesLost
+        expr: |
+          max by (job) (localwatt_rejected_total{reason="expired"}) > 0
+          unless
+          max by (job) (localwatt_rejected_total{reason="expired"})
+          <= max by (job) (max_over_time(localwatt_rejected_total{reason="expired"}[1d] offset 6h))
+        labels: {severity: critical}
+        annotations:
+          summary: "The broker dropped messages that {{ $labels.job }} had not read."
+
+      - alert: LocalwattMetersMissing
+        expr: max by (market) (localwatt_period_missing_meters) > 0
+        for: 3h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.market }} has been settling without some of its meters."
+
+      # Periods with no readings settle too, so a dead feed does not raise LocalwattNothingSettled.
+      - alert: LocalwattMostMetersMissing
+        expr: |
+          max by (market) (
+            localwatt_period_missing_meters / sum without (state) (localwatt_period_meters)
+          ) > 0.5
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.market }} settled without most of its meters."

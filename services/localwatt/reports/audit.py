@@ -10,7 +10,7 @@ from itertools import groupby, islice
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, bindparam, func, select
+from sqlalchemy import Connection, func, select
 
 from localwatt.events.periods import Clearing
 from localwatt.market.checker import faults_of
@@ -21,6 +21,7 @@ from localwatt.reports.stored import (
     accounts_of,
     clearing_of,
     clearings_with_contents,
+    entries_of,
     markets_by_name,
 )
 from localwatt.store import tables
@@ -33,11 +34,6 @@ _BOOKKEEPERS = ("settlement", "replay")
 _SUMMED = ("demand", "surplus", "volume", "loss", "buyers_gain", "sellers_gain", "profit")
 _COUNTERS = ("periods", "revisions", "failed_periods", *_SUMMED)
 _PARTICIPANT = re.compile(r"participant (\d+)(?: and (\d+) more)?: (.*)")
-_ENTRIES = (
-    select(entries.c.account_id, *(entries.c[name] for name in ENTRY_VALUES))
-    .where(entries.c.clearing_id == bindparam("clearing"))
-    .order_by(entries.c.account_id)
-)
 # A matrix of lines has the account's number, then ENTRY_VALUES.
 _NO_LINES: Ints = np.zeros((0, 1 + len(ENTRY_VALUES)), np.int64)
 _AMOUNT = 1 + ENTRY_VALUES.index("amount")
@@ -194,7 +190,7 @@ class _MarketAudit:
             yield self._fault(row, "sharing", detail)
 
     def _entry_faults(self, row: AnyRow, due: Ints | None) -> Iterator[Fault]:
-        posted = list(map(tuple, self._connection.execute(_ENTRIES, {"clearing": row.id}).all()))
+        posted = entries_of(self._connection, row.id)
         # Compared as Python values: SQLite would keep 1.5 or a text in these columns.
         if due is not None and posted != (lines := list(map(tuple, due.tolist()))):
             yield from self._mismatches(row, {p[0]: p for p in posted}, {d[0]: d for d in lines})

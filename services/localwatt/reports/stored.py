@@ -3,16 +3,28 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, select
+from sqlalchemy import ColumnElement, Connection, Row, bindparam, select
 
 from localwatt.events.periods import Clearing, Snapshot
 from localwatt.store.bulk import decompress
-from localwatt.store.tables import accounts, clearing_contents, clearings, markets
+from localwatt.store.tables import (
+    ENTRY_VALUES,
+    accounts,
+    clearing_contents,
+    clearings,
+    entries,
+    markets,
+)
 
 AnyRow = Row[*tuple[Any, ...]]
 
 # A clearing of 100,000 meters is about a megabyte.
 _CLEARINGS_AT_ONCE = 32
+_ENTRIES = (
+    select(entries.c.account_id, *(entries.c[name] for name in ENTRY_VALUES))
+    .where(entries.c.clearing_id == bindparam("clearing"))
+    .order_by(entries.c.account_id)
+)
 
 
 def markets_by_name(connection: Connection) -> list[AnyRow]:
@@ -44,3 +56,8 @@ def clearings_with_contents(
 def clearing_of(row: AnyRow) -> Clearing:
     snapshot = Snapshot.from_content(decompress(row.snapshot), row.revision)
     return Clearing.from_content(snapshot, decompress(row.schedule))
+
+
+def entries_of(connection: Connection, clearing_id: int) -> list[tuple[Any, ...]]:
+    """The account's number and then ENTRY_VALUES, in the order of those numbers."""
+    return list(map(tuple, connection.execute(_ENTRIES, {"clearing": clearing_id}).all()))

@@ -1,0 +1,48 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from localwatt.cli import options, selecting
+from localwatt.cli.output import print_json, results
+from localwatt.errors import InputError
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(export)
+
+
+def export(
+    ledger: options.Ledger,
+    out: Annotated[
+        Path,
+        typer.Option(metavar="FILE", help=".csv or .parquet for the lines; .html for the report."),
+    ],
+    market: selecting.Market = None,
+    since: selecting.Since = None,
+    until: selecting.Until = None,
+    currency: Annotated[
+        str, typer.Option(metavar="SYMBOL", help="What the report calls 100 cents.")
+    ] = "$",
+    as_json: options.Json = False,
+) -> None:
+    """Write a ledger's lines as CSV or Parquet, or its report as HTML."""
+    from localwatt.reports import write_report
+    from localwatt.reports.export import export_csv, export_parquet
+    from localwatt.reports.selection import Selection
+    from localwatt.store.opening import open_ledger
+
+    kind, selection, lines = out.suffix.lower(), Selection(market, since, until), None
+    if kind not in (".csv", ".parquet", ".html"):
+        raise InputError(f"--out: {out} must end in .csv, .parquet or .html")
+    with open_ledger(ledger) as database:
+        if kind == ".html":
+            write_report(database, out, selection, currency)
+        else:
+            with database.reading() as connection:
+                write = export_csv if kind == ".csv" else export_parquet
+                lines = write(connection, selection, out)
+    if as_json:
+        print_json({"file": str(out), "lines": lines})
+    else:
+        results.out(f"Wrote {'the report' if lines is None else f'{lines:,} lines'} to {out}")

@@ -1,0 +1,39 @@
+"""The ledger's entries as people see them: column names, units and exact decimals."""
+
+from decimal import Decimal
+
+from sqlalchemy import select
+
+from localwatt.store.tables import clearings
+
+# What statements and exports call each column of the entries table. Money is in cents.
+HEADINGS = {
+    "net_demand": "net_demand_kwh",
+    "local_energy": "local_kwh",
+    "utility_energy": "utility_kwh",
+    "loss": "loss_kwh",
+    "local_amount": "local_amount",
+    "utility_amount": "utility_amount",
+    "amount": "amount",
+    "utility_only_amount": "utility_only_amount",
+    "gain": "gain",
+}
+
+_earlier = clearings.alias("earlier")
+# True of a clearing whose entries are differences. Its number does not tell: revision 2 can be
+# the first to be booked.
+IS_CORRECTION = (
+    select(_earlier.c.id)
+    .where(
+        _earlier.c.market_id == clearings.c.market_id,
+        _earlier.c.period_start == clearings.c.period_start,
+        _earlier.c.id < clearings.c.id,
+    )
+    .correlate(clearings)
+    .exists()
+    .label("correction")
+)
+
+
+def exact(millionths: int) -> Decimal:
+    return Decimal(f"{millionths}e-6")

@@ -38,7 +38,7 @@ def _unpack(data: bytes) -> list[Any]:
     number, *fields = msgspec.msgpack.decode(data)
     if number != _FORMAT:
         raise ValueError(f"stored format {number} needs a later localwatt")
-    return fields
+    return list(fields)
 
 
 @dataclass(frozen=True)

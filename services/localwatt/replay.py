@@ -19,7 +19,7 @@ from localwatt.market.solve import solve
 from localwatt.market.types import Ints
 from localwatt.pricing.clearing import clear_snapshot
 from localwatt.settlement.ledger import book
-from localwatt.store.accounts import MarketAccounts
+from localwatt.store.accounts import MarketAccounts, mark_simulated
 from localwatt.store.database import Database, lock
 from localwatt.store.tables import IN_FORCE, clearings, counters, rejections
 from localwatt.store.work import Work, transaction
@@ -41,6 +41,9 @@ def replay(
         connection.execute(rejections.delete().where(rejections.c.service == _SERVICE))
         connection.execute(counters.delete().filter_by(service=_SERVICE, name="rejected"))
         stores = [MarketPeriods(connection, _enrolled(connection, c)) for c in communities]
+        for community in communities:
+            if community.simulated:
+                mark_simulated(connection, community.market.name)
 
     for done, (community, store) in enumerate(zip(communities, stores, strict=True)):
         source, index = community.source, store.market.roster.index

@@ -31,7 +31,8 @@ ROSTER = "market,meter_id,loss_a\n" + "".join(
 def write_quarter_hours(path, hours):
     draw = random.Random(5)
     rows = [
-        f"{market}-{n},{iso(start)},{iso(start + 900)},{draw.random() * (n % 3):.3f},{draw.random():.3f}"
+        f"{market}-{n},{iso(start)},{iso(start + 900)},"
+        f"{draw.random() * (n % 3):.3f},{draw.random():.3f}"
         for start in range(NOON, NOON + hours * HOUR, 900)
         for market in ("elm", "oak")
         for n in range(8)

@@ -65,9 +65,11 @@ def advance(
     times = _meter_times(connection, store)
     np.maximum.at(times, meter, end)
 
-    members = market.roster.at(clock.event_time or 0).meter
-    if clock.event_time is None or not len(members):
-        members = market.roster.at(market.period_of(int(end.min()) - 1)).meter
+    members = market.roster.at(market.period_of(int(end.min()) - 1)).meter
+    if clock.event_time and clock.moved_at:
+        # Counting on lets a clock that dead meters have stalled start again once they have left.
+        current = market.roster.at(int(clock.event_time + now - clock.moved_at)).meter
+        members = current if len(current) else members
     lower_median = (len(members) - 1) // 2
     bulk = int(np.partition(times[members], lower_median)[lower_median])
     if bulk > (clock.event_time or 0):

@@ -16,7 +16,9 @@ from localwatt.events.messages import Reading, ReadingBatch, RejectionReason
 from localwatt.events.records import Record, Rejection
 from localwatt.market.types import Ints
 
-UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
+_UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
+_SCRAP_BYTES = 50  # half the shortest reading
+_MOST_SCRAPS = 20
 
 _message = msgspec.json.Decoder(Reading | ReadingBatch)
 _reading = msgspec.json.Decoder(Reading)
@@ -47,7 +49,7 @@ class Intake:
                 continue
             try:
                 decoded = _message.decode(record.value)
-            except UNREADABLE as error:
+            except _UNREADABLE as error:
                 self._salvage(number, error)
             else:
                 self.readings.extend(decoded if isinstance(decoded, list) else (decoded,))
@@ -56,7 +58,7 @@ class Intake:
         record = self._records[number]
         try:
             items = _items.decode(record.value)
-        except UNREADABLE:
+        except _UNREADABLE:
             self._refuse("malformed", str(error), record)
             return
         if len(items) > MAX_BATCH_READINGS:
@@ -64,18 +66,25 @@ class Intake:
             self._refuse("too_large", f"the batch has {size}", record)
             return
         kept = self._positions[number] = []
+        scraps = [item for item in items if len(item) < _SCRAP_BYTES]
+        if together := len(scraps) > _MOST_SCRAPS:
+            # Otherwise a small message of noise could become ten thousand rejections.
+            original = record._replace(value=msgspec.json.encode(scraps))
+            self._refuse("malformed", f"{len(scraps):,} items are no readings", original, -1)
         for position, item in enumerate(items):
+            if together and len(item) < _SCRAP_BYTES:
+                continue
             try:
                 self.readings.append(_reading.decode(item))
                 kept.append(position)
-            except UNREADABLE as item_error:
+            except _UNREADABLE as item_error:
                 original = record._replace(value=bytes(item))
                 self._refuse("malformed", str(item_error), original, position)
 
     def _refuse(self, reason: RejectionReason, detail: str, record: Record, at: int = 0) -> None:
         try:
             named = msgspec.json.decode(record.value, type=_NamesMarket).market
-        except UNREADABLE:
+        except _UNREADABLE:
             named = ""
         market = named if named in self._markets else None
         self.rejections.append(Rejection(reason, detail, record, market, at))

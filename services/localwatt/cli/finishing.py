@@ -4,11 +4,14 @@ from dataclasses import asdict
 from pathlib import Path
 
 from localwatt.cli.output import print_json, progress, results
+from localwatt.reports import write_report
 from localwatt.settlement.summary import summarise
 from localwatt.store.database import Database
 
 
 def finish(database: Database, out: Path, *, as_json: bool) -> None:
+    report = out / "report.html"
+    write_report(database, report)
     with database.reading() as connection:
         summary = summarise(connection)
     if summary.rejected:
@@ -24,6 +27,7 @@ def finish(database: Database, out: Path, *, as_json: bool) -> None:
         "Rejected": f"{summary.rejected:,}",
         "Digest": summary.balances_digest,
         "Ledger": database,
+        "Report": report,
     }
     for label, value in rows.items():
         results.out(f"{label:<16}{value}")

@@ -124,7 +124,7 @@ def _explained(message: str, shape: Any) -> str:
 
 
 def _choices(kind: Any) -> str:
-    inner = getattr(kind, "__args__", ())
+    inner: tuple[Any, ...] = getattr(kind, "__args__", ())
     if all(isinstance(choice, str | int) for choice in inner):
         return ", ".join(map(str, inner))
     return _choices(inner[0])

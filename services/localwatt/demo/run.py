@@ -16,6 +16,7 @@ from localwatt.feeds.publisher import Pace, Publisher, moments_of
 from localwatt.runtime.embedded import embedded_broker
 from localwatt.runtime.kafka_client import KafkaBroker
 from localwatt.runtime.settings import KafkaSettings
+from localwatt.store.accounts import mark_simulated
 from localwatt.store.database import Database
 from localwatt.store.tables import clearings, markets
 from localwatt.times import DAY, HOUR
@@ -34,6 +35,8 @@ def run_demo(
     start = _live_start(database, list(described)) if live else _START
     end = start + (50 * 365 if live else _DAYS) * DAY
     with database.writing() as connection:
+        for name in described:
+            mark_simulated(connection, name)
         # The broker of an interrupted run took its unread snapshots with it.
         clear_again(connection, time.time())
 

@@ -27,6 +27,7 @@ class Community:
     market: Market
     source: MeterSource
     chosen: Sequence[bool] | None = None  # for each of the source's meters; None for all
+    simulated: bool = False
 
     @property
     def meters(self) -> list[str]:
@@ -86,7 +87,9 @@ def _simulated(
         raise InputError(f"--homes must be from 1 to {MAX_METERS_PER_MARKET:,}")
     meters = market.roster.meters or home_names(homes or DEFAULT_HOMES)
     source = homes_from_trace(trace, meters, seed=seed_for(seed, market), timezone=zone)
-    return Community(market, only_while_enrolled(in_periods(source, market), market))
+    return Community(
+        market, only_while_enrolled(in_periods(source, market), market), simulated=True
+    )
 
 
 def in_periods(source: MeterSource, market: Market) -> MeterSource:
@@ -200,5 +203,5 @@ def simulated_communities(
             timezone=market.zone.key,
             interval_s=interval_s or market.period_s,
         )
-        communities.append(Community(market, only_while_enrolled(source, market)))
+        communities.append(Community(market, only_while_enrolled(source, market), simulated=True))
     return communities

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Select, select
 
 from localwatt.events import topics
 from localwatt.events.messages import SnapshotTaken
@@ -13,6 +13,7 @@ from localwatt.events.periods import Snapshot
 from localwatt.events.records import Record, Rejection
 from localwatt.market.types import Problem, Schedule, SolverName
 from localwatt.pricing.clearing import clear_snapshot
+from localwatt.pricing.solver_process import SolverUnavailableError
 from localwatt.runtime.assembly import Assembler
 from localwatt.runtime.service import Service, Step
 from localwatt.store.bulk import upsert
@@ -32,6 +33,7 @@ class Pricing(Service):
     name = "pricing"
     topics = (topics.SNAPSHOTS,)
     records_per_step = 50
+    outages = (SolverUnavailableError,)
 
     def __init__(
         self, solver: Solver, on_solved: Callable[[Snapshot, float], None] | None = None
@@ -76,7 +78,7 @@ def _identity(snapshot: Snapshot) -> tuple[str, int, int]:
 
 
 def _priced_id(connection: Connection, market: str, start: int, revision: int) -> str | None:
-    query = select(priced_snapshots.c.content_id)
+    query: Select[str] = select(priced_snapshots.c.content_id)
     return connection.scalar(query.filter_by(market=market, period_start=start, revision=revision))
 
 

@@ -71,7 +71,7 @@ def _is_booked(connection: Connection, part: PeriodCleared) -> bool:
             clearings.c.revision == part.revision,
         )
     )
-    return connection.scalar(query) == part.content_id
+    return bool(connection.scalar(query) == part.content_id)
 
 
 def _announce(work: Work, market: str, booking: Booking, record: Record) -> None:

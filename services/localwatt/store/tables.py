@@ -50,6 +50,7 @@ markets = Table(
     Column("timezone", Text),
     Column("period_s", Integer),
     Column("grid_offset_s", Integer),
+    Column("simulated", Boolean),  # true if `demo` or `replay` made up any of its homes
 )
 
 # `kind` is meter, utility, centre or rounding; only a meter has a name.

@@ -112,7 +112,7 @@ def _store_rejections(work: Work) -> None:
 def _rejection_messages(row: dict[str, Any]) -> Iterator[bytes]:
     firsts = range(0, max(len(row["original"]), 1), _ORIGINAL_BYTES_PER_PART)
     for part, first in enumerate(firsts, 1):
-        fields = row | {
+        fields: dict[str, Any] = row | {
             "original": row["original"][first : first + _ORIGINAL_BYTES_PER_PART],
             "rejected_at": as_datetime(row["rejected_at"]),
         }

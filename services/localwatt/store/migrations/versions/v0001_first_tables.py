@@ -43,6 +43,7 @@ def upgrade() -> None:
         sa.Column("timezone", sa.Text(), nullable=True),
         sa.Column("period_s", sa.Integer(), nullable=True),
         sa.Column("grid_offset_s", sa.Integer(), nullable=True),
+        sa.Column("simulated", sa.Boolean(), nullable=True),
         sa.PrimaryKeyConstraint("id"),
         sa.UniqueConstraint("name"),
     )

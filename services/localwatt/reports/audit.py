@@ -108,7 +108,7 @@ class _MarketAudit:
             period = iso(row.period_start)
         except (TypeError, ValueError, OverflowError, OSError):
             period = repr(row.period_start)
-        return Fault(check, detail, self._market.name, period, row.revision, account)
+        return Fault(check, detail, self._market.name, period, _whole(row.revision), account)
 
     def _period_faults(self, as_booked: list[AnyRow]) -> Iterator[Fault]:
         """Each revision posts its lines less those then in force; an outdated one posts nothing."""

@@ -91,7 +91,7 @@ def _content(
         "markets": markets,
         "listed": markets[:MOST_MARKETS_LISTED],
         "sections": [_section(connection, selection, money, *pair) for pair in charted],
-        "simulated": sum(bool(getattr(m.market, "simulated", False)) for m in markets),
+        "simulated": sum(bool(figures.market.simulated) for figures in markets),
         "totals": totals,
         "no_trade": no_trade,
         "stayed_out": stayed_out,

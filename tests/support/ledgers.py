@@ -1,0 +1,75 @@
+"""Small ledgers made by `replay`'s own code, and a way to tamper with them."""
+
+import csv
+import random
+from contextlib import contextmanager
+
+from typer.testing import CliRunner
+
+from localwatt.cli.main import build_app
+from localwatt.feeds.community import read_communities
+from localwatt.feeds.options import ReadOptions
+from localwatt.replay import replay
+from localwatt.times import HOUR, iso
+from support.pipeline import NOON
+
+HOSTILE_NAMES = ["<script>alert(1)</script>", "=1+1", 'a"b;--']
+
+
+def random_hours(hours, meters="abcdef", markets=("elm",), seed=0):
+    """Net kWh by market, meter and hour; a negative one is export."""
+    draw = random.Random(seed)
+    return {
+        (market, meter, hour): round(draw.uniform(-3, 3), 3)
+        for hour in range(hours)
+        for market in markets
+        for meter in meters
+    }
+
+
+def write_readings(path, net_kwh):
+    with path.open("w", newline="", encoding="utf-8") as file:
+        table = csv.writer(file)
+        table.writerow(["market", "meter_id", "start", "end", "import_kwh", "export_kwh"])
+        for (market, meter, hour), kwh in net_kwh.items():
+            start = NOON + hour * HOUR
+            table.writerow(
+                [market, meter, iso(start), iso(start + HOUR), max(kwh, 0), max(-kwh, 0)]
+            )
+    return path
+
+
+def settle(database, folder, net_kwh, timezone=None, config=None, **settings):
+    """Settling other values for the same hours corrects them."""
+    path = write_readings(folder / "readings.csv", net_kwh)
+    reading = ReadOptions(timezone=timezone)
+    replay(database, read_communities([path], reading, config, settings, None, 0))
+
+
+def command(*arguments):
+    """The real command in this process, which spares each call the imports."""
+    done = CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stdout
+
+
+def allow_changes(database):
+    with database.writing() as connection:
+        if database.is_sqlite:
+            triggers = "SELECT name FROM sqlite_master WHERE type = 'trigger'"
+            for name in connection.exec_driver_sql(triggers).scalars().all():
+                connection.exec_driver_sql(f"DROP TRIGGER {name}")
+        else:
+            connection.exec_driver_sql("DROP FUNCTION localwatt_append_only CASCADE")
+
+
+@contextmanager
+def tampered(database, *statements):
+    """A connection that sees the statements' effects, which are undone afterwards."""
+    with database.engine.connect() as connection:
+        if database.is_sqlite:
+            connection.exec_driver_sql("BEGIN")
+        for statement in statements:
+            connection.execute(statement)
+        yield connection
+        connection.rollback()

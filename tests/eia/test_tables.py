@@ -173,6 +173,7 @@ def test_a_bulk_file_saved_with_german_numbers_keeps_its_thousands(save):
         ("period,respondent,type,value,value-units\n2024-07-01T01,A,D,5,kWh\n", "line 2: the unit"),
         ("period,fromba,toba,value\n2024-07-01T01,A,B,5\n", "interchange .* not load data"),
         ("hour_ending_utc,demand_mwh\n01/07/2024 06:00,5\n", "--date-order"),
+        ("hour_ending_utc,demand_mwh\n1/7/2024 6:00 AM,5\n", "--date-order"),
         ("hour_ending_utc;demand_mwh\n2024-07-01 06:00;1.060\n", "--decimal"),
         (bulk_table(["Demand (MW)"], {"AEC": [[500], [510]]})[:-12], "cut short"),
     ],

@@ -22,7 +22,7 @@ HAS_VALUE = "has_value"
 SERIES = "series"
 
 _DAY_ONLY = r"^\d+([-/.]\d+){1,2}(, [A-Za-z ]+)?$"  # 2021-11-02, or 11/2/2021, Mountain Time
-_US_SPELLING = re.compile(r"(?i)[ap]\.?m|^\d/|/\d/")
+_EIA_SPELLING = re.compile(r"\d\d/\d\d/\d{4} [1-9]\d?:00:00 [AP]M|[\d/]+ \d\d? [ap]\.m\..*")
 _PUBLISHED = {
     r"^\d\d/\d\d/\d{4} \d\d?:00:00 [AP]M$": "%m/%d/%Y %I:%M:%S %p",
     r"^\d{4}-\d\d-\d\d \d\d:00:00$": "%Y-%m-%d %H:%M:%S",
@@ -107,7 +107,7 @@ def _date_order(
     compact = {order for order, span in spans.items() if span < 27 * 24 * HOUR}
     if len(compact) == 1:
         return compact.pop()
-    if "mdy" in orders and _US_SPELLING.search(texts[0]):
+    if "mdy" in orders and _EIA_SPELLING.fullmatch(texts[0]):
         sheet.note(
             "No date tells day from month, so the month is taken to be first, as EIA has it."
         )

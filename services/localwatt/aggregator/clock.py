@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select
 
 from localwatt.aggregator.periods import MarketPeriods
 from localwatt.config.market import Market
@@ -11,7 +11,11 @@ from localwatt.market.types import Ints
 from localwatt.store.bulk import compress, decompress
 from localwatt.store.tables import market_clocks
 
-_SUMMARY = [column for column in market_clocks.c if column.name != "meter_times"]
+_OF_MARKET = market_clocks.c.market_id == bindparam("market")
+_CLOCKS = select(*(column for column in market_clocks.c if column.name != "meter_times"))
+_CLOCK = _CLOCKS.where(_OF_MARKET)
+_METER_TIMES = select(market_clocks.c.meter_times).where(_OF_MARKET)
+_SAVE = market_clocks.update().where(_OF_MARKET)
 
 
 @dataclass
@@ -44,17 +48,15 @@ class Clock:
 
 
 def read_clocks(connection: Connection) -> dict[int, Clock]:
-    return {row.market_id: Clock(*row) for row in connection.execute(select(*_SUMMARY))}
+    return {row.market_id: Clock(*row) for row in connection.execute(_CLOCKS)}
 
 
 def read_clock(connection: Connection, market_id: int) -> Clock:
-    query = select(*_SUMMARY).where(market_clocks.c.market_id == market_id)
-    return Clock(*connection.execute(query).one())
+    return Clock(*connection.execute(_CLOCK, {"market": market_id}).one())
 
 
 def save_clock(connection: Connection, clock: Clock, **more: bytes) -> None:
-    update = market_clocks.update().where(market_clocks.c.market_id == clock.market_id)
-    connection.execute(update, vars(clock) | more)
+    connection.execute(_SAVE, {"market": clock.market_id, **vars(clock), **more})
 
 
 def advance(
@@ -83,9 +85,8 @@ def advance(
 
 
 def _meter_times(connection: Connection, store: MarketPeriods) -> Ints:
-    query = select(market_clocks.c.meter_times).where(market_clocks.c.market_id == store.id)
     times = np.zeros(len(store.account_of_meter) + 1, np.int64)
-    if data := connection.scalar(query):
+    if data := connection.scalar(_METER_TIMES, {"market": store.id}):
         accounts, stored = np.frombuffer(decompress(data), "<i8").reshape(2, -1)
         times[store.meters_of(accounts)] = stored  # former meters land in the spare last place
     return times[:-1]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, bindparam
 
 from localwatt.aggregator import readings as rd
 from localwatt.aggregator.clock import Clock
@@ -14,6 +14,8 @@ from localwatt.store.work import Work
 from localwatt.times import iso
 
 _IS_OPEN = periods.c.revision == 0
+_BEFORE = periods.c.period_start < bindparam("horizon")
+_BETWEEN = periods.c.period_start.between(bindparam("first"), bindparam("last"))
 _METERS_PER_TRANSACTION = 200_000
 _PERIODS_PER_TRANSACTION = 200
 
@@ -67,7 +69,7 @@ def overdue(
 
     # Periods that start before this have passed their deadline.
     horizon = market.period_of(int(time - market.settings.deadline_s))
-    due = store.where(connection, _IS_OPEN, periods.c.period_start < horizon, limit=room)
+    due = store.where(connection, _IS_OPEN, _BEFORE, horizon=horizon, limit=room)
     due += _unreported(connection, store, clock, horizon)
     if estimate is not None and clock.is_silent(market, drained_at):
         due += _left_open(connection, store, horizon, estimate, drained_at)
@@ -105,12 +107,11 @@ def _left_open(
 ) -> list[Period]:
     """A silent market's last periods. One that stands apart is a fast meter's, and stays open."""
     market = store.market
-    ended = periods.c.period_start <= now - market.settings.deadline_s - market.period_s
-    later = periods.c.period_start >= horizon
-    if not store.where(connection, _IS_OPEN, later, ended, limit=1):
+    last = int(now - market.settings.deadline_s - market.period_s)
+    if not store.where(connection, _IS_OPEN, _BETWEEN, first=horizon, last=last, limit=1):
         return []
     reached, due = estimate, []
-    for period in store.where(connection, later, ended):
+    for period in store.where(connection, _BETWEEN, first=horizon, last=last):
         if period.period_start > reached:
             break
         reached = max(reached, period.period_start + market.period_s)

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import compress
 from typing import Any
 
 import msgspec
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, select
+from sqlalchemy import ColumnElement, Connection, Select, bindparam, select
 
 from localwatt.aggregator import readings as rd
 from localwatt.aggregator.screening import Columns
@@ -17,10 +18,25 @@ from localwatt.events.messages import Terms
 from localwatt.events.periods import Snapshot
 from localwatt.market.types import Ints
 from localwatt.store.accounts import MarketAccounts
-from localwatt.store.bulk import in_batches, upsert
+from localwatt.store.bulk import in_batches, insert_new, insert_or_update
 from localwatt.store.tables import market_clocks, markets, periods, reading_chunks
 
 _STATE_NAMES: list[Any] = [state.name.lower() for state in rd.State]
+_CHANGING = [column.name for column in periods.c if not column.primary_key]
+_MARKET = select(markets).where(markets.c.id == bindparam("market"))
+_AMONG = periods.c.period_start.in_(bindparam("starts"))
+_OF_PERIODS = (
+    reading_chunks.c.market_id == bindparam("market"),
+    reading_chunks.c.period_start.in_(bindparam("starts")),
+)
+_CHUNKS = select(reading_chunks.c.period_start, reading_chunks.c.readings).where(*_OF_PERIODS)
+_DELETE_CHUNKS = reading_chunks.delete().where(*_OF_PERIODS)
+
+
+@lru_cache(maxsize=64)
+def _periods_where(limit: int | None, *conditions: ColumnElement[bool]) -> Select[*tuple[Any, ...]]:
+    query = select(periods).where(periods.c.market_id == bindparam("market"), *conditions)
+    return query.order_by(periods.c.period_start).limit(limit)
 
 
 @dataclass
@@ -53,8 +69,8 @@ class MarketPeriods:
         self._ascending_accounts = self.account_of_meter[self._by_account]
 
     def _describe(self, connection: Connection) -> None:
-        market, this = self.market, markets.c.id == self.id
-        stored = connection.execute(select(markets).where(this)).one()
+        market = self.market
+        stored = connection.execute(_MARKET, {"market": self.id}).one()
         grid = (market.period_s, market.grid_offset_s)
         if (stored.period_s, stored.grid_offset_s) != grid and self.where(connection, limit=1):
             raise InputError(
@@ -62,9 +78,9 @@ class MarketPeriods:
                 f"periods of {stored.timezone}; other periods need a new market or a new ledger"
             )
         described = {"timezone": market.zone.key, "period_s": grid[0], "grid_offset_s": grid[1]}
-        connection.execute(markets.update().where(this), described)
-        clock = upsert(connection, market_clocks).on_conflict_do_nothing()
-        connection.execute(clock, {"market_id": self.id})
+        if not described.items() <= stored._asdict().items():
+            connection.execute(markets.update().where(markets.c.id == self.id), described)
+        connection.execute(insert_new(connection, market_clocks), {"market_id": self.id})
 
     def meters_of(self, accounts: Ints) -> Ints:
         """Roster indexes, with -1 for a meter that has since been struck from the roster."""
@@ -86,31 +102,31 @@ class MarketPeriods:
         )
 
     def where(
-        self, connection: Connection, *conditions: ColumnElement[bool], limit: int | None = None
+        self,
+        connection: Connection,
+        *conditions: ColumnElement[bool],
+        limit: int | None = None,
+        **values: object,
     ) -> list[Period]:
-        query = select(periods).where(periods.c.market_id == self.id, *conditions)
-        rows = connection.execute(query.order_by(periods.c.period_start).limit(limit))
+        """`values` are those of the conditions' named parameters."""
+        rows = connection.execute(_periods_where(limit, *conditions), {"market": self.id, **values})
         return [Period(*row) for row in rows]
 
     def stored(self, connection: Connection, starts: Sequence[int]) -> dict[int, Period]:
         return {
             period.period_start: period
             for some in in_batches(starts)
-            for period in self.where(connection, periods.c.period_start.in_(some))
+            for period in self.where(connection, _AMONG, starts=list(some))
         }
 
     def save(self, connection: Connection, changed: Iterable[Period]) -> None:
         if rows := [vars(period) for period in changed]:
-            insert = upsert(connection, periods)
-            values = {c.name: insert.excluded[c.name] for c in periods.c if not c.primary_key}
-            keys = list(periods.primary_key)
-            connection.execute(insert.on_conflict_do_update(index_elements=keys, set_=values), rows)
+            connection.execute(insert_or_update(connection, periods, *_CHANGING), rows)
 
     def readings(self, connection: Connection, starts: Sequence[int]) -> dict[int, Ints]:
         chunks: dict[int, list[Ints]] = {start: [rd.NONE] for start in starts}
         for some in in_batches(starts):
-            query = select(reading_chunks.c.period_start, reading_chunks.c.readings)
-            for start, data in connection.execute(query.where(*self._chunks_of(some))):
+            for start, data in connection.execute(_CHUNKS, self._of(some)):
                 chunks[start].append(rd.unpacked(data))
         return {start: np.concatenate(found, axis=1) for start, found in chunks.items()}
 
@@ -125,11 +141,11 @@ class MarketPeriods:
 
     def replace_readings(self, connection: Connection, by_period: Mapping[int, Ints]) -> None:
         for some in in_batches(list(by_period)):
-            connection.execute(reading_chunks.delete().where(*self._chunks_of(some)))
+            connection.execute(_DELETE_CHUNKS, self._of(some))
         self.add_readings(connection, by_period)
 
-    def _chunks_of(self, starts: Sequence[int]) -> tuple[ColumnElement[bool], ...]:
-        return reading_chunks.c.market_id == self.id, reading_chunks.c.period_start.in_(starts)
+    def _of(self, starts: Sequence[int]) -> dict[str, object]:
+        return {"market": self.id, "starts": list(starts)}
 
     def draft(self, period: Period, readings: Ints, *, new_terms: bool = False) -> Snapshot:
         """What the period's next revision would hold."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, bindparam, func, select
 
 from localwatt.aggregator import readings as rd
 from localwatt.aggregator.clock import Clock, advance, read_clock, read_clocks, save_clock
@@ -21,6 +21,12 @@ from localwatt.store.database import Database, lock
 from localwatt.store.tables import periods
 from localwatt.store.work import Work
 from localwatt.times import DAY
+
+_TO_REVISE = periods.c.revise_at <= bindparam("now")
+_MARKETS_TO_REVISE = select(periods.c.market_id).where(_TO_REVISE).distinct()
+_COUNT_OPEN = select(func.count()).where(
+    periods.c.market_id == bindparam("market"), periods.c.revision == 0
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -140,8 +146,7 @@ class Aggregator(Service):
         seen = drained if isinstance(drained, _Observation) else None
         with database.reading() as connection:
             clocks = read_clocks(connection)
-            waiting = select(periods.c.market_id).where(periods.c.revise_at <= now)
-            to_revise = set(connection.scalars(waiting.distinct()))
+            to_revise = set(connection.scalars(_MARKETS_TO_REVISE, {"now": now}))
             # A dry run on a copy of each clock: most markets need no write lock on most ticks.
             busy = [
                 store
@@ -154,7 +159,7 @@ class Aggregator(Service):
         def step(work: Work) -> None:
             connection = work.connection
             lock(connection, self.name, store.market.name)
-            due = store.where(connection, periods.c.revise_at <= work.now, limit=room_for(store))
+            due = store.where(connection, _TO_REVISE, now=work.now, limit=room_for(store))
             if seen:
                 clock = read_clock(connection, store.id)
                 due += overdue(connection, store, clock, seen.clocks[store.id].event_time, seen.at)
@@ -176,5 +181,4 @@ def _has_overdue(
 
 
 def _room_to_open(connection: Connection, store: MarketPeriods) -> int:
-    count = select(func.count()).where(periods.c.market_id == store.id, periods.c.revision == 0)
-    return MAX_OPEN_PERIODS - connection.execute(count).scalar_one()
+    return MAX_OPEN_PERIODS - connection.execute(_COUNT_OPEN, {"market": store.id}).scalar_one()

@@ -57,7 +57,10 @@ def load_markets(
 
     try:
         options = TableOptions(
-            date_order=file.date_order, decimal=file.decimal, encoding=file.encoding
+            date_order=file.date_order,
+            decimal=file.decimal,
+            encoding=file.encoding,
+            adjustable=True,
         )
         enrolments = read_roster(path.parent / file.roster, markets, options)
     except InputError as error:

@@ -1,6 +1,7 @@
 """Reading the roster table."""
 
 import difflib
+import logging
 from collections.abc import Callable, Mapping
 from itertools import pairwise
 from pathlib import Path
@@ -44,6 +45,8 @@ def read_roster(
             raise InputError(f"{table.place(row)}: leaves must be later than joins")
         rows[market.name].append((enrolment, row))
 
+    for note in table.notes:
+        logging.getLogger(__name__).warning("%s", note)
     for name, numbered in rows.items():
         if not numbered:
             raise InputError(f"{table.name}: lists no meter for market {name!r}")

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
-from sqlalchemy import Connection, Select, select
+from sqlalchemy import Connection, Select, bindparam, select
 
 from localwatt.events import topics
 from localwatt.events.messages import SnapshotTaken
@@ -16,11 +16,15 @@ from localwatt.pricing.clearing import clear_snapshot
 from localwatt.pricing.solver_process import SolverUnavailableError
 from localwatt.runtime.assembly import Assembler
 from localwatt.runtime.service import Service, Step
-from localwatt.store.bulk import upsert
+from localwatt.store.bulk import insert_new
 from localwatt.store.database import Database
 from localwatt.store.tables import priced_snapshots
 from localwatt.store.work import Work
 from localwatt.times import iso
+
+_PRICED_ID: Select[str] = select(priced_snapshots.c.content_id).where(
+    *(column == bindparam(column.name) for column in priced_snapshots.primary_key)
+)
 
 
 class Solver(Protocol):
@@ -78,8 +82,8 @@ def _identity(snapshot: Snapshot) -> tuple[str, int, int]:
 
 
 def _priced_id(connection: Connection, market: str, start: int, revision: int) -> str | None:
-    query: Select[str] = select(priced_snapshots.c.content_id)
-    return connection.scalar(query.filter_by(market=market, period_start=start, revision=revision))
+    key = {"market": market, "period_start": start, "revision": revision}
+    return connection.scalar(_PRICED_ID, key)
 
 
 def _part_is_priced(connection: Connection, part: SnapshotTaken) -> bool:
@@ -90,7 +94,7 @@ def _part_is_priced(connection: Connection, part: SnapshotTaken) -> bool:
 def _publish_once(work: Work, snapshot: Snapshot, record: Record, messages: list[bytes]) -> None:
     """A second solve could differ, after a time-out or an upgrade, so only the first is sent."""
     market, start, revision = _identity(snapshot)
-    insert = upsert(work.connection, priced_snapshots).on_conflict_do_nothing()
+    insert = insert_new(work.connection, priced_snapshots)
     row = {"market": market, "period_start": start, "revision": revision}
     if work.connection.scalar(
         insert.returning(priced_snapshots.c.revision), row | {"content_id": snapshot.content_id}

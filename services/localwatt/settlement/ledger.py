@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select
 
 from localwatt.events.periods import Clearing
 from localwatt.market.types import Ints
@@ -77,6 +77,9 @@ def book(work: Work, accounts: MarketAccounts, batch: Sequence[Clearing]) -> lis
 
 
 _INSERT_CLEARING = clearings.insert().returning(clearings.c.id)
+_REVISIONS = select(clearings).where(
+    clearings.c.market_id == bindparam("market"), clearings.c.period_start.in_(bindparam("starts"))
+)
 
 
 def _revisions(
@@ -84,10 +87,7 @@ def _revisions(
 ) -> dict[int, dict[int, Totals]]:
     known: dict[int, dict[int, Totals]] = {}
     for some in in_batches(starts):
-        query = select(clearings).where(
-            clearings.c.market_id == market_id, clearings.c.period_start.in_(some)
-        )
-        for row in connection.execute(query).mappings():
+        for row in connection.execute(_REVISIONS, {"market": market_id, "starts": some}).mappings():
             known.setdefault(row["period_start"], {})[row["revision"]] = row
     return known
 

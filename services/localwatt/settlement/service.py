@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import msgspec
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select
 
 from localwatt.events import topics
 from localwatt.events.messages import PeriodCleared, PeriodSettled
@@ -20,6 +20,16 @@ from localwatt.store.database import Database, lock
 from localwatt.store.tables import clearings, markets
 from localwatt.store.work import Work
 from localwatt.times import as_datetime, iso
+
+_BOOKED_ID = (
+    select(clearings.c.content_id)
+    .join(markets)
+    .where(
+        markets.c.name == bindparam("market"),
+        clearings.c.period_start == bindparam("start"),
+        clearings.c.revision == bindparam("revision"),
+    )
+)
 
 
 class Settlement(Service):
@@ -62,16 +72,9 @@ class Settlement(Service):
 
 
 def _is_booked(connection: Connection, part: PeriodCleared) -> bool:
-    query = (
-        select(clearings.c.content_id)
-        .join(markets)
-        .where(
-            markets.c.name == part.market,
-            clearings.c.period_start == int(part.period_start.timestamp()),
-            clearings.c.revision == part.revision,
-        )
-    )
-    return bool(connection.scalar(query) == part.content_id)
+    start = int(part.period_start.timestamp())
+    key = {"market": part.market, "start": start, "revision": part.revision}
+    return bool(connection.scalar(_BOOKED_ID, key) == part.content_id)
 
 
 def _announce(work: Work, market: str, booking: Booking, record: Record) -> None:

@@ -4,14 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select
 
 from localwatt.market.types import Ints
-from localwatt.store.bulk import upsert
+from localwatt.store.bulk import insert_new
 from localwatt.store.database import lock
 from localwatt.store.tables import accounts, markets
 
 HOUSE_KINDS = ("utility", "centre", "rounding")
+
+_MARKET_ID = select(markets.c.id).where(markets.c.name == bindparam("name"))
+_OF_MARKET = accounts.c.market_id == bindparam("market")
+_HOUSE = select(accounts.c.kind, accounts.c.id).where(_OF_MARKET, accounts.c.kind.in_(HOUSE_KINDS))
+_METERS = select(accounts.c.name, accounts.c.id).where(_OF_MARKET, accounts.c.kind == "meter")
 
 
 @dataclass
@@ -25,27 +30,19 @@ class MarketAccounts:
     @classmethod
     def open(cls, connection: Connection, market: str) -> "MarketAccounts":
         """Creates the market and its house accounts if they are new."""
-        named = select(markets.c.id).where(markets.c.name == market)
-        market_id = connection.scalar(named)
+        named = {"name": market}
+        market_id = connection.scalar(_MARKET_ID, named)
         if market_id is None:
-            connection.execute(
-                upsert(connection, markets).on_conflict_do_nothing(), {"name": market}
-            )
-            market_id = connection.execute(named).scalar_one()
+            connection.execute(insert_new(connection, markets), named)
+            market_id = connection.execute(_MARKET_ID, named).scalar_one()
             _add(connection, market_id, [(kind, "") for kind in HOUSE_KINDS])
-        house = select(accounts.c.kind, accounts.c.id).where(
-            accounts.c.market_id == market_id, accounts.c.kind.in_(HOUSE_KINDS)
-        )
-        by_kind = {row.kind: row.id for row in connection.execute(house)}
+        by_kind = {row.kind: row.id for row in connection.execute(_HOUSE, {"market": market_id})}
         opened = cls(market_id, np.array([by_kind[kind] for kind in HOUSE_KINDS], np.int64))
         opened._load_meters(connection)
         return opened
 
     def _load_meters(self, connection: Connection) -> None:
-        query = select(accounts.c.name, accounts.c.id).where(
-            accounts.c.market_id == self.market_id, accounts.c.kind == "meter"
-        )
-        self.by_meter = dict(connection.execute(query).all())
+        self.by_meter = dict(connection.execute(_METERS, {"market": self.market_id}).all())
 
     def of_meters(self, connection: Connection, meters: Sequence[str]) -> Ints:
         """Opens an account for each meter that has none."""
@@ -66,6 +63,6 @@ def mark_simulated(connection: Connection, market: str) -> None:
 def _add(connection: Connection, market_id: int, kinds_and_names: list[tuple[str, str]]) -> None:
     lock(connection, "accounts", str(market_id))
     connection.execute(
-        upsert(connection, accounts).on_conflict_do_nothing(),
+        insert_new(connection, accounts),
         [{"market_id": market_id, "kind": kind, "name": name} for kind, name in kinds_and_names],
     )

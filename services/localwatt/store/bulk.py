@@ -1,6 +1,7 @@
 """Moving many rows or bytes in and out of the database quickly."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,30 @@ def decompress(data: bytes) -> bytes:
 def upsert(connection: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:
     """An insert that has `on_conflict_do_nothing` and `on_conflict_do_update`."""
     return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+def insert_new(connection: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:
+    """An insert that skips rows already there."""
+    return _merging(connection.dialect.name, table, (), adds=False)
+
+
+def insert_or_update(
+    connection: Connection, table: Table, *columns: str, adds: bool = False
+) -> postgresql.Insert | sqlite.Insert:
+    """An insert that sets these columns of a row already there, or adds to them."""
+    return _merging(connection.dialect.name, table, columns, adds=adds)
+
+
+@cache  # building a statement costs several times more than running it
+def _merging(
+    dialect: str, table: Table, columns: tuple[str, ...], *, adds: bool
+) -> postgresql.Insert | sqlite.Insert:
+    insert = sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)
+    if not columns:
+        return insert.on_conflict_do_nothing()
+    new = insert.excluded
+    values = {name: table.c[name] + new[name] if adds else new[name] for name in columns}
+    return insert.on_conflict_do_update(index_elements=list(table.primary_key), set_=values)
 
 
 def in_batches(items: Sequence[Any], size: int = 500) -> Iterator[Sequence[Any]]:

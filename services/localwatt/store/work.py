@@ -15,7 +15,7 @@ from localwatt.events.limits import MAX_PART_BYTES
 from localwatt.events.messages import MessageRejected
 from localwatt.events.periods import content_id
 from localwatt.events.records import Outgoing, Rejection
-from localwatt.store.bulk import upsert
+from localwatt.store.bulk import insert_new, insert_or_update
 from localwatt.store.database import Database
 from localwatt.store.tables import counters, outbox, rejections
 from localwatt.times import as_datetime
@@ -91,7 +91,7 @@ def _store_rejections(work: Work) -> None:
         }
     if not rows:
         return
-    insert = upsert(work.connection, rejections).on_conflict_do_nothing()
+    insert = insert_new(work.connection, rejections)
     new = work.connection.scalars(insert.returning(rejections.c.id), list(rows.values())).all()
     kinds: dict[tuple[str | None, str], list[str]] = {}
     for row in map(rows.__getitem__, new):
@@ -126,9 +126,5 @@ def _store_counts(work: Work) -> None:
         for (name, market, label), value in sorted(work.counts.items())
     ]
     if rows:
-        insert = upsert(work.connection, counters)
-        add = insert.on_conflict_do_update(
-            index_elements=list(counters.primary_key),
-            set_={"value": counters.c.value + insert.excluded.value},
-        )
+        add = insert_or_update(work.connection, counters, "value", adds=True)
         work.connection.execute(add, rows)

@@ -36,7 +36,7 @@ def replay(
 
     from localwatt.cli.finishing import finish
     from localwatt.feeds.community import read_communities
-    from localwatt.replay import replay as run
+    from localwatt.replay.run import replay as run
     from localwatt.runtime.logs import log_for_people
     from localwatt.store.database import LEDGER_FILE
     from localwatt.store.opening import open_ledger

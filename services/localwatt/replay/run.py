@@ -1,6 +1,6 @@
-"""Files through the services' own logic into a ledger, in one process with no broker."""
+"""Screening, closing, clearing and booking whole periods, one transaction at a time."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from time import time
 
 import msgspec
@@ -18,6 +18,7 @@ from localwatt.feeds.source import ReadingBlock
 from localwatt.market.solve import solve
 from localwatt.market.types import Ints
 from localwatt.pricing.clearing import clear_snapshot
+from localwatt.replay.blocks import whole_periods
 from localwatt.settlement.ledger import book
 from localwatt.store.accounts import MarketAccounts, mark_simulated
 from localwatt.store.database import Database, lock
@@ -26,8 +27,6 @@ from localwatt.store.work import Work, transaction
 
 _SERVICE = "replay"
 _NO_TOPIC = ""
-_READINGS_PER_TRANSACTION = 100_000
-_PERIODS_PER_TRANSACTION = 500
 
 
 def replay(
@@ -48,7 +47,7 @@ def replay(
     for done, (community, store) in enumerate(zip(communities, stores, strict=True)):
         source, index = community.source, store.market.roster.index
         meter_of = np.array([index.get(name, -1) for name in source.meters], np.int64)
-        for block in _whole_periods(community.blocks(), store.market):
+        for block in whole_periods(community.blocks(), store.market):
             with transaction(database, _SERVICE, time(), owner=None) as work:
                 _settle(work, store, _screened(work, store, community, block, meter_of))
             share = (int(block.end[-1]) - source.start) / (source.end - source.start)
@@ -62,24 +61,6 @@ def _enrolled(connection: Connection, community: Community) -> Market:
         return market
     earlier = MarketAccounts.open(connection, market.name).by_meter
     return market.with_meters({*community.meters, *earlier})
-
-
-def _whole_periods(blocks: Iterator[ReadingBlock], market: Market) -> Iterator[ReadingBlock]:
-    """Cuts the blocks again, to a transaction's size and never inside a period."""
-    held = None
-    for block in blocks:
-        held = ReadingBlock.joined([held, block]) if held else block
-        while held:
-            last = int(held.start[0]) + _PERIODS_PER_TRANSACTION * market.period_s
-            if len(held) > _READINGS_PER_TRANSACTION:
-                last = min(last, int(held.start[_READINGS_PER_TRANSACTION]))
-            cut = int(np.searchsorted(held.start, market.period_of(last) + market.period_s))
-            if cut == len(held):
-                break  # the next block may continue the last period
-            yield held[:cut]
-            held = held[cut:]
-    if held:
-        yield held
 
 
 def _screened(

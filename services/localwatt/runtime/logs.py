@@ -1,11 +1,13 @@
 """Logs on standard error: JSON lines from the services, plain ones from the other commands."""
 
+import io
 import json
 import logging
 import sys
 import time
 from collections.abc import Iterable
-from typing import Any
+from contextlib import AbstractContextManager, redirect_stderr
+from typing import Any, TextIO
 from urllib.parse import quote
 
 import structlog
@@ -35,10 +37,27 @@ def _hide_secrets(_logger: Any, _level: str, event: EventDict) -> EventDict:
     return {name: hidden(value) for name, value in event.items()}
 
 
+class _StrayOutput(io.StringIO):
+    def __init__(self, real: TextIO) -> None:
+        super().__init__()
+        self.real = real
+
+    def write(self, text: str) -> int:
+        if text.strip():
+            structlog.get_logger().error("a library printed", text=text.rstrip())
+        return len(text)
+
+
+def stray_output_logged() -> AbstractContextManager[object]:
+    """Faust prints some tracebacks itself, which would be neither JSON nor free of secrets."""
+    return redirect_stderr(_StrayOutput(sys.stderr))
+
+
 class _Stderr(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Looked up each time, since a progress bar replaces the stream while it shows.
-        print(self.format(record), file=sys.stderr, flush=True)
+        stream = sys.stderr.real if isinstance(sys.stderr, _StrayOutput) else sys.stderr
+        print(self.format(record), file=stream, flush=True)
 
 
 class _KafkaRefusals(logging.Handler):
@@ -59,7 +78,7 @@ class _KafkaRefusals(logging.Handler):
 
 def _plain(_logger: Any, level: str, event: EventDict) -> str:
     fields = {
-        k: v for k, v in event.items() if k not in ("event", "level", "time") and v is not None
+        k: v for k, v in event.items() if k not in ("event", "level", "time", "logger") and v is not None
     }
     return f"{level}: {event['event']}" + "".join(f" {k}={v!r}" for k, v in fields.items())
 

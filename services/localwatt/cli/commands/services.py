@@ -1,4 +1,5 @@
 import os
+import signal
 import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Literal, NoReturn
@@ -42,6 +43,7 @@ def aggregator(
     stop_with_stdin: StopWithStdin = False,
 ) -> None:
     """Turn meter readings into one snapshot for each market and period."""
+    _stop_at_once_while_starting()
     from localwatt.aggregator.metrics import register_metrics
     from localwatt.aggregator.service import Aggregator
     from localwatt.config.loading import load_enrolled_markets
@@ -71,6 +73,7 @@ def pricing(
     stop_with_stdin: StopWithStdin = False,
 ) -> None:
     """Clear each snapshot at its market's best prices."""
+    _stop_at_once_while_starting()
     from localwatt.pricing.metrics import register_metrics
     from localwatt.pricing.service import Pricing
     from localwatt.pricing.solver_process import SolverProcess
@@ -89,6 +92,7 @@ def settlement(
     stop_with_stdin: StopWithStdin = False,
 ) -> None:
     """Book each clearing in the ledger."""
+    _stop_at_once_while_starting()
     from localwatt.settlement.metrics import register_metrics
     from localwatt.settlement.service import Settlement
 
@@ -97,6 +101,11 @@ def settlement(
         return Settlement()
 
     _run(build, database, broker, metrics_address, log_level, stop_with_stdin)
+
+
+def _stop_at_once_while_starting() -> None:
+    """Imports and a large roster take seconds, and leave nothing to finish."""
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
 
 
 def _run(
@@ -109,7 +118,7 @@ def _run(
 ) -> NoReturn:
     from prometheus_client import CollectorRegistry, disable_created_metrics
 
-    from localwatt.runtime.logs import log_for_machines
+    from localwatt.runtime.logs import log_for_machines, stray_output_logged
     from localwatt.runtime.settings import KafkaSettings, secrets_in, secrets_in_environment
     from localwatt.runtime.worker import run_worker
     from localwatt.store.database import Database
@@ -120,9 +129,10 @@ def _run(
     log_for_machines(
         service.name, log_level, [*secrets_in_environment(), *secrets_in(database.url)]
     )
-    status = run_worker(
-        service, database, kafka, registry, metrics_address, stop_with_stdin=stop_with_stdin
-    )
+    with stray_output_logged():
+        status = run_worker(
+            service, database, kafka, registry, metrics_address, stop_with_stdin=stop_with_stdin
+        )
     sys.stderr.flush()
     # A client thread that waits on an absent broker must not keep a stopped service alive.
     os._exit(status)

@@ -19,6 +19,7 @@ from localwatt.market.types import (
 
 # A narrower window of prices, in millionths of a cent, is a floating-point leftover.
 _NARROWEST_WINDOW = 1e-3
+_BALANCING_ROUNDS = 200
 
 
 class RoundingError(SolverError):
@@ -100,10 +101,11 @@ class Market:
             (sellers.table, sold, *selling),
         )
         excess = totals[0] - totals[1]
-        for from_limits in (False, True, True):
-            if excess and min(totals) >= 0:
-                excess = -rounding.shift_side(buyers.table, -excess, from_limits, *buying)
-                excess = rounding.shift_side(sellers.table, excess, from_limits, *selling)
+        for attempt in range(_BALANCING_ROUNDS):
+            if not excess or min(totals) < 0:
+                break
+            excess = -rounding.shift_side(buyers.table, -excess, attempt > 0, *buying)
+            excess = rounding.shift_side(sellers.table, excess, attempt > 0, *selling)
         if excess or min(totals) < 0:
             raise RoundingError("the schedule cannot be rounded without breaking a promise")
 

@@ -152,7 +152,7 @@ def _show(fields: Mapping[str, Any]) -> None:
             f"Buyers pay {fields['buy_price']:.6f} and sellers get {fields['sell_price']:.6f}"
             f" cents/kWh for {fields['volume_kwh']:,.6f} kWh.\n"
             f"Welfare {fields['welfare']:,.6f}, profit {fields['profit']:,.6f} cents,"
-            f" duality gap {fields['duality_gap']:.1e}."
+            f" duality gap {fields['duality_gap']:.6f}."
         )
     grid = Table(box=None, pad_edge=False)
     grid.add_column("id", overflow="fold")

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from localwatt.market.kernel.balance import Offer
-from localwatt.market.kernel.jit import formula, inner
+from localwatt.market.kernel.jit import formula, inner, plain
 from localwatt.market.kernel.table import (
     BREAK_EVEN,
     CAP,
@@ -55,7 +55,7 @@ def _acceptable(side: Floats, i: int, margin: float) -> tuple[float, float]:
 
 @inner
 def admit(side: Floats, poor: float, rich: float) -> tuple[Offer, float]:
-    """Admits all who are able. Also returns how much their limits move within the range.
+    """Admits all who are able. Also returns how far their least volumes move within the range.
 
     The sums are of whole volumes, so a market that passes as feasible can be published.
     """
@@ -70,10 +70,9 @@ def admit(side: Floats, poor: float, rich: float) -> tuple[Offer, float]:
         most += np.floor(high)
     if poor < rich:
         for i in range(members):
-            entry = side[ENTRY, i]
-            low, high = _acceptable(side, i, max(poor, entry))
+            low, _ = _acceptable(side, i, max(poor, side[ENTRY, i]))
             side[LOW, i] = low
-            movement += side[HIGH, i] - (high - low + side[LEAST, i] if entry <= poor else 0.0)
+            movement += low - side[LEAST, i]
     return Offer(rich, members, least, most), movement
 
 
@@ -143,7 +142,7 @@ def _shed(
         size -= 1
         queue[0], queue[size] = queue[size], queue[0]
         kept -= np.ceil(side[LEAST, queue[size]])
-        _sink(side, queue, size, np.int64(0))
+        _sink(side, queue, size, plain(0))
 
     # The queue is in order for the rich end. At the poor end another may be first to leave.
     rival = queue[0]
@@ -179,7 +178,7 @@ def crowd_out(
 ) -> tuple[Offer, Offer]:
     """The opt-out rule. Each side sheds members in turn until the other can take its least."""
     buy_queue, sell_queue = queue[: demand.members], queue[demand.members :]
-    buy_size = sell_size = np.int64(-1)
+    buy_size = sell_size = plain(-1)
     buy_kept = sell_kept = 0.0
     exact = poor_buy == demand.margin and poor_sell == supply.margin
     # Stopping early leaves too many in, which a bound may.

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,6 +22,9 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 _numba: Any = numba
+
+# Numba compiles a function once more for each literal passed to it, unless it is passed as this.
+plain = cast(Callable[[object], int], np.int64)
 
 
 def inner(function: Function) -> Function:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from localwatt.market.kernel.balance import Offer, balance, side_dual, slope_of
-from localwatt.market.kernel.jit import formula, inner, kernel
+from localwatt.market.kernel.jit import formula, inner, kernel, plain
 from localwatt.market.kernel.preferences import bend, best_volume
 from localwatt.market.kernel.table import (
     BREAK_EVEN,
@@ -85,7 +85,7 @@ def _side_slack(
         most = max(min(wanted, min(cap, rich_end)), 0.0)
         volume += most
         bending += weight * most * most * bend(max(most * (poor_m - c * most), 0.0), root)
-        largest = max(largest, np.float64(weight * most).view(np.int64))
+        largest = max(largest, plain(np.float64(weight * most).view(np.int64)))
 
         # What one more unit beyond zero gain would be worth, at each end.
         poor_worth = max(-poor_charge - weight * abs(poor_m), 0.0) if poor_end < cap else 0.0
@@ -147,7 +147,7 @@ def _most_promising(
 ) -> int:
     """The range with the highest bound, given that the most welfare so far is `most`."""
     while True:
-        first = np.int64(0)
+        first = plain(0)
         for k in range(count):
             if tried[_BOUND, k] > tried[_BOUND, first]:
                 first = k
@@ -167,14 +167,17 @@ def _welfare_at(
     limit: float,
     margin: float,
     start: float,
-    far: bool,
+    width: float,
 ) -> tuple[float, float]:
-    """The best welfare at one price, and its multiplier. `far` says that `start` is a poor guess."""
+    """The best welfare at one price, and its multiplier.
+
+    `start` is a guess at that, made from prices `width` apart.
+    """
     demand, supply = open_side(buyers, margin), open_side(sellers, gap - margin)
     if min(demand.most, supply.most) <= _LEFTOVER:
         return 0.0, limit if demand.most > supply.most else -limit
     large = demand.members + supply.members >= _LARGE
-    if large and far and min(demand.members, supply.members) >= 4 * _SAMPLE:
+    if large and width > 0.1 * gap and min(demand.members, supply.members) >= 4 * _SAMPLE:
         # Columns are in the order of a hash, so the first few are a random sample.
         some_demand = Offer(margin, demand.members // _SAMPLE, 0.0, demand.most)
         some_supply = Offer(gap - margin, supply.members // _SAMPLE, 0.0, supply.most)
@@ -219,8 +222,8 @@ def best_margin(
     """
     tried = np.empty((_FIELDS, _MOST_PRICES))
     best = split = 0
-    count = np.int64(0)
-    bound, far = 0.0, np.bool_(True)
+    count = plain(0)
+    bound = 0.0
     tolerance = 1e-9 if buyers.shape[1] + sellers.shape[1] < _LARGE else 1e-7
     while count < _MOST_PRICES:
         if count < 2:
@@ -231,8 +234,7 @@ def best_margin(
             margin = tried[_MARGIN, split] + share * width
             margin = np.rint(margin) if width > 8.0 else margin
             start = (1.0 - share) * tried[_MULTIPLIER, split] + share * tried[_MULTIPLIER, after]
-        far = width > 0.1 * (highest - lowest)
-        welfare, multiplier = _welfare_at(buyers, sellers, gap, root, limit, margin, start, far)
+        welfare, multiplier = _welfare_at(buyers, sellers, gap, root, limit, margin, start, width)
         tried[_MARGIN, count], tried[_WELFARE, count] = margin, welfare
         tried[_MULTIPLIER, count], tried[_NEXT, count] = multiplier, after
         tried[_NEXT, split], tried[_BOUND, count], tried[_CAPPED, count] = count, 0.0, 1.0
@@ -246,7 +248,7 @@ def best_margin(
             chord = (1.0 - share) * tried[_WELFARE, split] + share * tried[_WELFARE, after]
             seen = 2.0 * (welfare - chord) / (share * (1.0 - share) * (width * CENTS) ** 2)
         if count >= 1:
-            _bound_range(buyers, sellers, gap, root, tried, np.int64(split), seen)
+            _bound_range(buyers, sellers, gap, root, tried, plain(split), seen)
         if count >= 2:
             _bound_range(buyers, sellers, gap, root, tried, count, seen)
         count += 1
@@ -259,12 +261,12 @@ def best_margin(
     margin, optimum, start = tried[_MARGIN, best], tried[_WELFARE, best], tried[_MULTIPLIER, best]
     whole, most, multiplier = margin, optimum if margin == np.floor(margin) else -1.0, start
     for other in (
-        np.rint(_vertex(tried, count, np.int64(best))),
+        np.rint(_vertex(tried, count, plain(best))),
         np.floor(margin),
         np.ceil(margin),
     ):
         if other != margin:
-            welfare, charge = _welfare_at(buyers, sellers, gap, root, limit, other, start, far)
+            welfare, charge = _welfare_at(buyers, sellers, gap, root, limit, other, start, 0.0)
             if welfare > most:
                 whole, most, multiplier = other, welfare, charge
     return whole, multiplier, float(count), max(optimum, most), max(bound, optimum, most)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from localwatt.market.kernel.jit import formula, inner, kernel
+from localwatt.market.kernel.jit import formula, inner, kernel, plain
 from localwatt.market.types import Floats, Ints
 
 
@@ -69,6 +69,4 @@ def order_side(
         order[ends[bucket]], keys[ends[bucket]] = found[i], found_keys[i]
         ends[bucket] += 1
     for bucket in range(len(ends) - 1):
-        _shell_sort(
-            keys, order, np.int64(ends[bucket - 1] if bucket else 0), np.int64(ends[bucket])
-        )
+        _shell_sort(keys, order, plain(ends[bucket - 1] if bucket else 0), plain(ends[bucket]))

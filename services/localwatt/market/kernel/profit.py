@@ -11,12 +11,12 @@ import numpy as np
 
 from localwatt.market.kernel.admission import able_count, admit, crowd_out
 from localwatt.market.kernel.balance import Offer, balance
-from localwatt.market.kernel.jit import inner, kernel
+from localwatt.market.kernel.jit import inner, kernel, plain
 from localwatt.market.kernel.table import ENTRY, LEAST
 from localwatt.market.types import Floats, Ints
 
 _EXACT = 1e-9
-_MOVEMENT = 0.5  # how much moving limits count, beside width, in choosing the side to split
+_MOVEMENT = 0.5  # how much moving least volumes count, beside width, in choosing the side to split
 _DISCOUNT = 0.9  # below 1, so that every corner that might matter is tried in the end
 # Work is counted in participants × splits. A split costs as much again as _OVERHEAD participants.
 _OVERHEAD = 60
@@ -31,7 +31,8 @@ _MOST_INHERITED = 2
 # What is kept of each open box: its bound on profit, its _Box and its _Verdict.
 _BOUND, _POOR_BUY, _RICH_BUY, _POOR_SELL, _RICH_SELL = range(5)
 _VOLUME, _MULTIPLIER, _BUY_DOUBT, _SELL_DOUBT, _INHERITED = range(5, 10)
-_TRIED = 10  # whether its poorest corner has been tried
+_TRIED = 10  # which of its corners have been tried, as a sum of these
+_POOREST, _RICHEST = 1, 2
 _FIELDS = 11
 
 
@@ -224,7 +225,7 @@ def _inherit(parent: _Box, found: _Verdict, half: _Box) -> _Verdict:
 
 @inner
 def _keep(
-    boxes: Floats, heap: Ints, size: int, gap: float, box: _Box, found: _Verdict, tried: bool
+    boxes: Floats, heap: Ints, size: int, gap: float, box: _Box, found: _Verdict, tried: int
 ) -> None:
     row = boxes[heap[size]]
     row[_BOUND] = (gap - box.poor_buy - box.poor_sell) * found.volume
@@ -259,9 +260,9 @@ def best_margins(
     boxes = np.empty((most_splits + 2, _FIELDS))
     heap = np.empty(most_splits + 2, np.int64)
     best = _Point(0.0, least_buy, least_sell, 0.0)
-    heap[0], size, splits, allowed = 0, np.int64(0), 0, 0.0
+    heap[0], size, splits, allowed = 0, plain(0), 0, 0.0
     found = _judge(buyers, sellers, queue, rules, whole, 0.0, 0.0)
-    _keep(boxes, heap, size, gap, whole, found, np.bool_(False))
+    _keep(boxes, heap, size, gap, whole, found, plain(0))
     size += 1
     while size > 0 and splits < most_splits:
         row = boxes[heap[0]]
@@ -278,12 +279,16 @@ def best_margins(
             row[_VOLUME], row[_MULTIPLIER], row[_BUY_DOUBT], row[_SELL_DOUBT], row[_INHERITED]
         )
 
-        # Near the optimum, the poorest corner earns about as much as the richest could.
+        # A corner is tried if it might be the best so far. The richest has the whole volume, and
+        # near the optimum the poorest earns about as much.
         width = box.rich_buy - box.poor_buy + box.rich_sell - box.poor_sell
-        tried = row[_TRIED] > 0.0
-        if not tried and row[_BOUND] - _DISCOUNT * width * found.volume > best.profit:
+        tried = int(row[_TRIED])
+        if not tried & _POOREST and row[_BOUND] - _DISCOUNT * width * found.volume > best.profit:
             corner = _Point(0.0, box.poor_buy, box.poor_sell, found.multiplier)
-            best, tried = _better(buyers, sellers, queue, rules, best, corner), True
+            best, tried = _better(buyers, sellers, queue, rules, best, corner), tried | _POOREST
+        if not tried & _RICHEST and row[_BOUND] - width * found.volume > best.profit:
+            corner = _Point(0.0, box.rich_buy, box.rich_sell, found.multiplier)
+            best, tried = _better(buyers, sellers, queue, rules, best, corner), tried | _RICHEST
         if width == 0.0:
             continue
 
@@ -297,7 +302,9 @@ def best_margins(
             else:
                 verdict = _judge(buyers, sellers, queue, rules, half, found.multiplier, to_beat)
             if verdict.volume > 0.0:
-                _keep(boxes, heap, size, gap, half, verdict, tried and index == 0)
+                _keep(
+                    boxes, heap, size, gap, half, verdict, tried & (_RICHEST if index else _POOREST)
+                )
                 size += 1
 
     bound = max(boxes[heap[0], _BOUND] if size else 0.0, best.profit * (1.0 + allowed))

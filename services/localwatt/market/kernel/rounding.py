@@ -132,7 +132,10 @@ def shift_side(
             terms = _Terms(
                 net_demand[i], loss_a[i], loss_b[i], promised[i], local_price, utility_price
             )
-            moved = _nudge(terms, min(max(now + wanted, low), high), now)
+            # Zero keeps a promise of no gain, so overshooting downwards always ends in balance.
+            may_overshoot = from_limits and wanted < 0 and promised[i] == 0
+            moved = _nudge(terms, min(max(now + wanted, low), high), low if may_overshoot else now)
+            moved = max(moved, 0) if may_overshoot else moved
             if moved >= 0:
                 energy[i] = moved
                 wanted -= moved - now

@@ -48,6 +48,10 @@ class Postgres:
         self._server = self._run("postgres", "-h", "127.0.0.1", "-p", str(self.port), "-k", "")
         wait_until(self._answers, "PostgreSQL to start")
 
+    @property
+    def pid(self):
+        return self._server.pid
+
     def _answers(self):
         assert self._server.poll() is None, (self._folder / "log").read_text()
         try:

@@ -1,10 +1,13 @@
 """The services as real processes on the embedded broker."""
 
 import json
+import signal
 import subprocess
 import urllib.error
 import urllib.request
 from contextlib import closing, contextmanager
+
+from sqlalchemy import select
 
 from localwatt.events.records import Outgoing
 from localwatt.events.topics import READINGS
@@ -14,6 +17,7 @@ from localwatt.runtime.settings import KafkaSettings
 from localwatt.settlement.summary import summarise
 from localwatt.store.database import Database
 from localwatt.store.opening import migrate
+from localwatt.store.tables import positions
 from support import LOCALWATT, wait_until
 
 SERVICES = ("aggregator", "pricing", "settlement")
@@ -47,8 +51,11 @@ class Worker:
 
         return wait_until(listening, f"{self.log.name} to listen")[0]
 
+    def readiness(self):
+        return http_get(f"{self.url}/readyz")
+
     def is_ready(self):
-        return http_get(f"{self.url}/readyz")[0] == 200
+        return self.readiness()[0] == 200
 
     def stop(self):
         self.process.terminate()
@@ -57,6 +64,22 @@ class Worker:
     def kill(self):
         self.process.kill()
         self.process.wait()
+
+    def freeze(self):
+        self.process.send_signal(signal.SIGSTOP)
+
+    def thaw(self):
+        self.process.send_signal(signal.SIGCONT)
+
+
+@contextmanager
+def broker_process():
+    """`localwatt broker`, which unlike the one in this process can be frozen."""
+    with subprocess.Popen([*LOCALWATT, "broker"], stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield process, process.stdout.readline().strip()
+        finally:
+            process.kill()
 
 
 class Stack:
@@ -68,13 +91,14 @@ class Stack:
         self._folder = folder
         migrate(self.database)
 
-    def start(self, service, *arguments):
+    def start(self, service, *arguments, **more_environment):
         environment = embedded_environment() | {
             "LOCALWATT_BROKER": self.address,
             "LOCALWATT_DATABASE": self.database_url,
             "LOCALWATT_CONFIG": str(self.config),
             "LOCALWATT_METRICS_ADDRESS": "127.0.0.1:0",
         }
+        environment |= more_environment
         log = self._folder / f"{service}-{len(self.workers)}.log"
         self.workers.append(Worker([*LOCALWATT, service, *arguments], log, environment))
         return self.workers[-1]
@@ -101,6 +125,14 @@ class Stack:
     def summary(self):
         with self.database.reading() as connection:
             return summarise(connection)
+
+    def unread(self, service, topic):
+        """Messages of the topic whose effects the service has not committed."""
+        held = self.broker.offsets([topic])
+        with self.database.reading() as connection:
+            rows = connection.execute(select(positions).filter_by(service=service, topic=topic))
+            reached = sum(row.next_offset for row in rows)
+        return sum(offsets.stop for offsets in held.values()) - reached
 
     def close(self):
         for worker in self.workers:

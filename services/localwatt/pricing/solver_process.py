@@ -2,6 +2,7 @@
 
 import os
 import socket
+import struct
 import subprocess
 import sys
 import threading
@@ -10,6 +11,7 @@ from multiprocessing.connection import Connection
 from localwatt.market.types import Problem, Schedule, SolverError, SolverName
 
 _COMPILE_LIMIT_S = 600
+_TRANSFER_LIMIT_S = 30
 
 
 class SolverUnavailableError(BaseException):
@@ -30,6 +32,8 @@ class SolverProcess:
         if self._closed:
             raise SolverUnavailableError("the service is stopping")
         ours, theirs = socket.socketpair()
+        for direction in (socket.SO_SNDTIMEO, socket.SO_RCVTIMEO):  # it may freeze mid-message
+            ours.setsockopt(socket.SOL_SOCKET, direction, struct.pack("ll", _TRANSFER_LIMIT_S, 0))
         with theirs:
             child = subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
@@ -40,7 +44,7 @@ class SolverProcess:
         pipe = Connection(ours.detach())
         self._running = child, pipe
         try:
-            if not pipe.poll(_COMPILE_LIMIT_S):
+            if self._closed or not pipe.poll(_COMPILE_LIMIT_S):
                 raise EOFError
             pipe.recv()
         except (EOFError, OSError):

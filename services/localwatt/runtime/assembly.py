@@ -11,7 +11,7 @@ from localwatt.events.messages import SnapshotTaken
 from localwatt.events.parts import BrokenMessageError
 from localwatt.events.records import Record, Rejection
 from localwatt.runtime.positions import OvertakenError
-from localwatt.store.bulk import upsert
+from localwatt.store.bulk import insert_new
 from localwatt.store.database import lock
 from localwatt.store.tables import waiting_parts
 from localwatt.store.work import Work
@@ -101,7 +101,7 @@ class Assembler(Generic[Part, Whole]):
                 raise OvertakenError("another worker has stored the other parts of a message")
             if not self._is_done(connection, new[min(new)][0]):
                 rows = [self._named(key) | {"part": n, "value": new[n][1].value} for n in new]
-                connection.execute(upsert(connection, waiting_parts).on_conflict_do_nothing(), rows)
+                connection.execute(insert_new(connection, waiting_parts), rows)
 
     def _named(self, key: _Key) -> dict[str, Any]:
         return dict(zip(_KEY_NAMES, (self._service, *key), strict=True))

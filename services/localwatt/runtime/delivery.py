@@ -1,5 +1,7 @@
 """The delivery rules: each message takes effect once, whatever the consumer group hands over."""
 
+import math
+import time
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -37,16 +39,24 @@ class Delivery:
         self._stored = Positions(service.name, "", owner)
         self.positions: dict[Partition, int] = {}  # of the partitions that this worker owns
         self.lag = 0
-        self.is_preparing = False  # true during the service's own work, which may rightly be long
+        # When the service's own work, which may rightly be long, last ended; infinite during it.
+        self.prepared_at = 0.0
+        self._has_committed = False
         self._wanted: dict[Partition, int] = {}  # offsets known to exist, yet never handed over
         self._unread: dict[Partition, tuple[int, int]] = {}  # position and end at the last tick
         self._probe: _Probe | None = None
+
+    @property
+    def is_stuck(self) -> bool:
+        """Messages are waiting, and none has been applied since the start."""
+        return self.lag > 0 and not self._has_committed
 
     def start(self, assigned: Collection[Partition]) -> None:
         """Forgets all it held in memory. It claims nothing: it may have been replaced meanwhile."""
         self._service.start(self._database)
         self._stored = Positions(self._service.name, self._broker.identity(), self._owner)
         self._probe, self._wanted, self._unread = None, {}, {}
+        self._has_committed = False
         self._load_positions(assigned)
 
     def assign(self, assigned: Collection[Partition]) -> None:
@@ -57,6 +67,12 @@ class Delivery:
                 self._stored.claim(connection, first_offsets)
         self._load_positions(first_offsets)
         self._wanted = {partition: held[partition].stop for partition in self.positions}
+
+    def end_stalled_owners(self, assigned: Collection[Partition]) -> None:
+        """Call it from another thread: this worker's own may be waiting for one of their locks."""
+        if not self._database.is_sqlite:
+            with self._database.reading() as connection:
+                self._stored.end_stalled_owners(connection, assigned)
 
     def _load_positions(self, assigned: Collection[Partition]) -> None:
         self.positions = {}
@@ -85,11 +101,11 @@ class Delivery:
             self._commit(self._prepare(usable), moved)
 
     def _prepare(self, records: Sequence[Record]) -> Step:
-        self.is_preparing = True
+        self.prepared_at = math.inf
         try:
             return self._service.prepare(self._database, records)
         finally:
-            self.is_preparing = False
+            self.prepared_at = time.monotonic()
 
     def read_back(self) -> bool:
         """Reads some of what the consumer group skipped. Returns whether that got it further."""
@@ -169,6 +185,7 @@ class Delivery:
             step(work)
         # 3. Committed. After a crash from here on, the stored positions skip these records.
         self.positions.update(moved)
+        self._has_committed = True
         # 4. Send. A crash leaves the messages stored; they go out again and take effect once.
         if work.outgoing:
             self.send()

@@ -2,8 +2,10 @@
 
 import asyncio
 import logging
+import threading
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +15,12 @@ from faust.app import BootStrategy
 
 from localwatt.events import topics
 from localwatt.events.records import Partition, Record
-from localwatt.runtime.engine import Engine
+from localwatt.runtime.engine import Backoff, Engine
 from localwatt.runtime.settings import KafkaSettings
 
 _POLL_S = 0.1
-_STOP_LIMIT_S = 10.0
+_FULL_POLL_S = 0.01
+_LEAVE_LIMIT_S, _ABANDON_AFTER_S = 3.0, 1.5
 
 log = structlog.get_logger()
 
@@ -73,50 +76,40 @@ def consumer_app(group: str, settings: KafkaSettings, scratch: Path) -> faust.Ap
     )
 
 
-class Membership:
-    """Keeps a worker in its consumer group, starting Faust afresh if it crashes or hangs."""
+class _Session(threading.Thread):
+    """One life of a Faust app, on a loop of its own, so that it can be thrown away whole."""
 
     def __init__(self, engine: Engine, settings: KafkaSettings, scratch: Path) -> None:
+        super().__init__(name="faust", daemon=True)
         self._engine, self._settings, self._scratch = engine, settings, scratch
-        self._joining_since: float | None = time.monotonic()
+        self.joining_since: float | None = time.monotonic()
+        self.fault: str | None = None
+        self._app: faust.App | None = None
+        self._ending = False
+        self._changing = threading.Lock()
 
-    @property
-    def has_joined(self) -> bool:
-        return self._joining_since is None
+    def run(self) -> None:
+        try:
+            asyncio.run(self._consume())
+        except (Exception, asyncio.CancelledError) as error:
+            self.fault = self.fault or repr(error)
 
-    async def keep(self, stop: asyncio.Event) -> None:
-        while not stop.is_set():
-            app = self._app()
-            self._leave()
-            self._joining_since = time.monotonic()
-            starting = asyncio.create_task(app.start())
-            fault = None
-            while not stop.is_set() and not (fault := self._fault_of(app, starting)):
-                await asyncio.sleep(_POLL_S)
-            self._leave()
-            starting.cancel()
-            await asyncio.wait([asyncio.create_task(app.stop())], timeout=_STOP_LIMIT_S)
-            if fault:
-                log.warning("rejoining the consumer group", cause=fault)
-                await asyncio.sleep(1)
-                while self._engine.trouble and not stop.is_set():  # it retries with back-off
-                    await asyncio.sleep(_POLL_S)
+    async def _consume(self) -> None:
+        self._app = app = self._new_app()
+        starting = asyncio.create_task(app.start())
+        while not self._ending:
+            if starting.done() and not starting.cancelled() and starting.exception():
+                self.fault = repr(starting.exception())
+            elif app.crashed or app.should_stop:
+                self.fault = repr(app.crash_reason)
+            await asyncio.sleep(_POLL_S)
+        starting.cancel()
+        stopping = asyncio.create_task(app.stop())
+        while self._consumer_thread():  # it reports to this loop until its last moment
+            await asyncio.sleep(_POLL_S)
+        await asyncio.wait([stopping], timeout=5 * _POLL_S)
 
-    def _fault_of(self, app: faust.App, starting: asyncio.Task[None]) -> str | None:
-        if starting.done() and not starting.cancelled() and starting.exception():
-            return repr(starting.exception())
-        if app.crashed or app.should_stop:
-            return repr(app.crash_reason)
-        patience_s = 3 * self._settings.session_timeout_s + 10
-        if self._joining_since and time.monotonic() - self._joining_since > patience_s:
-            return f"no assignment within {patience_s:g} s"
-        return None
-
-    def _leave(self) -> None:
-        self._joining_since = self._joining_since or time.monotonic()
-        self._engine.reassign([])
-
-    def _app(self) -> faust.App:
+    def _new_app(self) -> faust.App:
         engine = self._engine
         app = consumer_app(topics.group_of(engine.service.name), self._settings, self._scratch)
 
@@ -125,20 +118,88 @@ class Membership:
                 message = stream.current_event.message
                 record = Record(message.topic, message.partition, message.offset, value or b"")
                 has_room = engine.offer(record)
-                while not has_room and not app.should_stop:
-                    await asyncio.sleep(0.005)
+                while not has_room and not self._ending:
+                    await asyncio.sleep(_FULL_POLL_S)
                     has_room = engine.has_room()
 
         async def assigned(_app: Any, partitions: Iterable[Any], **_: Any) -> None:
-            if not app.should_stop:
-                self._joining_since = None
-                engine.reassign(Partition(*partition) for partition in partitions)
+            self._assign([Partition(*partition) for partition in partitions])
 
         async def revoked(_app: Any, _partitions: Iterable[Any], **_: Any) -> None:
-            if not app.should_stop:
-                self._leave()
+            self._assign(None)
 
         app.agent(app.topic(*engine.service.topics), name=engine.service.name)(hand_over)
         app.on_partitions_assigned.connect(assigned)
         app.on_partitions_revoked.connect(revoked)
         return app
+
+    def _assign(self, partitions: list[Partition] | None) -> None:
+        """None while the group has not decided."""
+        with self._changing:
+            if not self._ending:
+                since = self.joining_since or time.monotonic()
+                self.joining_since = since if partitions is None else None
+                self._engine.reassign(partitions or [])
+
+    def end(self) -> None:
+        had_joined = self.joining_since is None
+        self._assign(None)
+        with self._changing:
+            self._ending = True
+        self.join(_LEAVE_LIMIT_S if had_joined else _POLL_S)
+        # Faust waits without limit for its consumer's thread, which waits for an absent broker.
+        give_up = time.monotonic() + _ABANDON_AFTER_S
+        while self.is_alive() and time.monotonic() < give_up:
+            if thread := self._consumer_thread():
+                with suppress(RuntimeError):  # its loop has just closed
+                    thread.service.thread_loop.call_soon_threadsafe(_cancel_every_task)
+            self.join(_POLL_S)
+
+    def _consumer_thread(self) -> Any:
+        """None unless it is running."""
+        consumer: Any = self._app and self._app._consumer
+        thread = consumer and consumer._thread._thread
+        return thread if thread and thread.is_alive() else None
+
+
+def _cancel_every_task() -> None:
+    for task in asyncio.all_tasks():
+        task.cancel()
+
+
+class Membership:
+    """Keeps a worker in its consumer group, starting Faust afresh if it crashes or hangs."""
+
+    def __init__(self, engine: Engine, settings: KafkaSettings, scratch: Path) -> None:
+        self._engine, self._settings, self._scratch = engine, settings, scratch
+        self._session: _Session | None = None
+        self.patience_s = 3 * settings.session_timeout_s + 10
+
+    @property
+    def has_joined(self) -> bool:
+        return self._session is not None and self._session.joining_since is None
+
+    def keep(self) -> None:
+        """Returns once the engine has been told to stop, and the group has been left."""
+        stopping, backoff = self._engine.stopping, Backoff()
+        while not stopping.is_set():
+            self._session = session = _Session(self._engine, self._settings, self._scratch)
+            session.start()
+            fault = None
+            while not fault and not stopping.wait(_POLL_S):
+                fault = session.fault or self._overdue(session)
+                if self.has_joined:
+                    backoff.reset()
+            session.end()
+            if fault:
+                wait_s = backoff.next_s()
+                log.warning("rejoining the consumer group", cause=fault, wait_s=wait_s)
+                stopping.wait(wait_s)
+                while self._engine.trouble and not stopping.wait(_POLL_S):
+                    pass  # the engine is trying already, and more cheaply
+
+    def _overdue(self, session: _Session) -> str | None:
+        since = session.joining_since
+        if since and time.monotonic() - since > self.patience_s:
+            return f"no assignment within {self.patience_s:g} s"
+        return None

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import accumulate
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
@@ -16,6 +17,7 @@ from localwatt.runtime.settings import KafkaSettings
 _PROTOCOL_VERSION = (2, 3)
 _TIMEOUT_MS = 10_000
 _READ_WAIT_S = 2.0
+_MOST_READ_BYTES = 8_000_000
 
 
 class KafkaBroker:
@@ -106,6 +108,11 @@ class KafkaBroker:
                     found = consumer.poll(200, max_records=most).get(wanted, [])
                 except OffsetOutOfRangeError:
                     break
+                # A fetch is limited by its compressed size alone.
+                sizes = accumulate((len(message.value or b"") for message in found), initial=0)
+                found = [
+                    m for m, size in zip(found, sizes, strict=False) if size < _MOST_READ_BYTES
+                ]
                 # Transaction markers take up offsets, so the position can move with no records.
                 reached = found[-1].offset + 1 if found else consumer.position(wanted, _TIMEOUT_MS)
                 if reached and reached > offset:
@@ -120,7 +127,7 @@ class KafkaBroker:
             # Every effect is idempotent already, and this spares a cluster-wide permission.
             enable_idempotence=False,
             max_in_flight_requests_per_connection=1,
-            compression_type="gzip",
+            compression_type="zstd",  # kafka-python gzips at level 9, which costs more than a solve
             batch_size=256_000,
             linger_ms=5,
             max_block_ms=_TIMEOUT_MS,

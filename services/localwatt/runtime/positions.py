@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, bindparam, select, text
 
 from localwatt.events.records import Partition
-from localwatt.store.bulk import upsert
+from localwatt.store.bulk import insert_or_update
 from localwatt.store.tables import positions
 
 _OF_LOG = (positions.c.service == bindparam("name"), positions.c.broker_id == bindparam("broker"))
@@ -24,12 +24,12 @@ _MOVE = (
     )
     .values(next_offset=bindparam("new"))
 )
-# A row's xmax names the transaction that is changing it.
+# A row's xmax names the transaction that is changing it. A frozen one waits for its client.
 _END_STALLED_OWNER = text("""
     SELECT pg_terminate_backend(pid) FROM pg_stat_activity
-    WHERE usename = session_user AND xact_start < now() - interval '5 s' AND backend_xid = (
+    WHERE usename = session_user AND wait_event_type = 'Client' AND backend_xid IN (
         SELECT xmax FROM positions
-        WHERE service = :name AND broker_id = :broker AND topic = :topic AND partition = :number
+        WHERE service = :name AND topic = :topic AND partition = :number AND owner <> :worker
     )
 """)
 
@@ -51,24 +51,18 @@ class Positions:
 
     def claim(self, connection: Connection, first_offsets: Mapping[Partition, int]) -> None:
         """From this commit on, an earlier owner's `move` fails."""
-        if connection.dialect.name == "postgresql":
-            self._end_stalled_owners(connection, first_offsets)
-        take_over = upsert(connection, positions).on_conflict_do_update(
-            index_elements=list(positions.primary_key), set_={"owner": self._owner}
-        )
         common = {"service": self._service, "broker_id": self.broker_id, "owner": self._owner}
         rows = [
             common | {"topic": topic, "partition": number, "next_offset": first}
             for (topic, number), first in sorted(first_offsets.items())
         ]
-        connection.execute(take_over, rows)
+        connection.execute(insert_or_update(connection, positions, "owner"), rows)
 
-    def _end_stalled_owners(self, connection: Connection, taken: Collection[Partition]) -> None:
+    def end_stalled_owners(self, connection: Connection, taken: Collection[Partition]) -> None:
         """A worker frozen inside a transaction holds its positions and its markets' locks."""
         for topic, number in taken:
-            connection.execute(_END_STALLED_OWNER, self._log | {"topic": topic, "number": number})
-        # A younger transaction gets time to commit. If it does not, the next attempt ends it.
-        connection.exec_driver_sql("SET LOCAL lock_timeout = '5s'")
+            row = {"name": self._service, "topic": topic, "number": number, "worker": self._owner}
+            connection.execute(_END_STALLED_OWNER, row)
 
     def move(self, connection: Connection, partition: Partition, old: int, new: int) -> None:
         row = {"of_topic": partition.topic, "number": partition.number, "worker": self._owner}

@@ -17,6 +17,7 @@ class Service(ABC):
     name: str
     topics: Sequence[str]
     records_per_step = 5000
+    outages: tuple[type[BaseException], ...] = ()  # its own errors that mean "try again later"
 
     @abstractmethod
     def start(self, database: Database) -> None:

@@ -1,11 +1,12 @@
 """One service as a process: endpoints, engine and consumer group, until SIGTERM or Ctrl-C."""
 
-import asyncio
 import os
 import signal
 import sys
 import tempfile
-from contextlib import suppress
+import threading
+import time
+from asyncio import CancelledError
 from pathlib import Path
 
 import structlog
@@ -20,8 +21,8 @@ from localwatt.runtime.service import Service
 from localwatt.runtime.settings import KafkaSettings
 from localwatt.store.database import Database
 
-# Past this, the transaction under way is abandoned, which loses nothing.
-_FINISH_LIMIT_S = 8.0
+# Past this, the transaction under way is abandoned, which loses nothing. Docker waits 10 s.
+_FINISH_LIMIT_S = 5.0
 
 log = structlog.get_logger()
 
@@ -62,9 +63,7 @@ def run_worker(
 
         with serve_endpoints(metrics_address, registry, health=health, readiness=readiness) as url:
             log.info("listening", url=url, database=str(database), broker=",".join(kafka.servers))
-            asyncio.run(_serve(engine, membership, stop_with_stdin))
-            service.close()
-            engine.join(_FINISH_LIMIT_S)
+            _serve(engine, membership, stop_with_stdin)
 
     if isinstance(engine.failure, InputError):
         raise engine.failure
@@ -72,29 +71,41 @@ def run_worker(
         log.error("stopped by a fault; no message was skipped", exc_info=engine.failure)
         return 1
     if not engine.is_alive():
-        broker.close()
-        database.close()
+        database.close()  # not the broker: all is acknowledged, and it may not answer
     log.info("stopped")
     return 0
 
 
-async def _serve(engine: Engine, membership: Membership, stop_with_stdin: bool) -> None:
-    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+def _serve(engine: Engine, membership: Membership, stop_with_stdin: bool) -> None:
+    """This thread only waits, so that nothing can keep it from stopping on time."""
+    threading.excepthook = _log_thread_fault
+    signals: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT):
-        loop.add_signal_handler(number, stop.set)
-
-    def on_input() -> None:
-        if not os.read(sys.stdin.fileno(), 4096):
-            loop.remove_reader(sys.stdin)
-            stop.set()
-
+        # A handler may interrupt the holder of any lock, so it takes none.
+        signal.signal(number, lambda received, _frame: signals.append(received))
     if stop_with_stdin:
-        loop.add_reader(sys.stdin, on_input)
+        threading.Thread(target=_stop_at_end_of_input, args=(engine,), daemon=True).start()
+    keeping = threading.Thread(target=membership.keep, name="membership", daemon=True)
     engine.start()
-    keeping = asyncio.create_task(membership.keep(stop))
-    while engine.is_alive() and not keeping.done() and not stop.is_set():
-        with suppress(TimeoutError):
-            await asyncio.wait_for(stop.wait(), 0.2)
-    stop.set()
+    keeping.start()
+    while not signals and not engine.stopping.wait(0.1):
+        if not keeping.is_alive() and not engine.stopping.is_set():
+            engine.failure = RuntimeError("the consumer group's thread has ended")
+            break
+
     engine.stop()
-    await keeping
+    give_up = time.monotonic() + _FINISH_LIMIT_S
+    engine.service.close()
+    for thread in (engine, keeping):
+        thread.join(max(0, give_up - time.monotonic()))
+
+
+def _log_thread_fault(fault: threading.ExceptHookArgs) -> None:
+    if fault.exc_type is not CancelledError:  # that is how a hung Faust is ended
+        log.error("a thread has failed", exc_info=fault.exc_value)
+
+
+def _stop_at_end_of_input(engine: Engine) -> None:
+    while os.read(sys.stdin.fileno(), 4096):
+        pass
+    engine.stop()

@@ -1,0 +1,78 @@
+"""Faust is started afresh inside the process when it crashes or hangs."""
+
+import asyncio
+import gc
+import socket
+import threading
+from contextlib import closing, contextmanager
+
+import faust
+import psutil
+import pytest
+from structlog.testing import capture_logs
+
+from localwatt.events.records import Outgoing
+from localwatt.events.topics import CLEARINGS
+from localwatt.runtime.embedded import embedded_broker
+from localwatt.runtime.engine import Engine
+from localwatt.runtime.faust_app import Membership
+from localwatt.runtime.kafka_client import KafkaBroker
+from localwatt.runtime.settings import KafkaSettings
+from localwatt.settlement.service import Settlement
+from support import wait_until
+
+# A hung consumer's thread is ended by cancelling it.
+pytestmark = pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
+
+
+@contextmanager
+def member_of(address, folder, patience_s=None):
+    """Its engine never runs, so what Faust hands over stays waiting."""
+    engine = Engine(Settlement(), None, None, reclaim_after_s=3)
+    engine._trouble = None
+    membership = Membership(engine, KafkaSettings([address], session_timeout_s=3), folder)
+    membership.patience_s = patience_s or membership.patience_s
+    before = set(threading.enumerate())
+    keeping = threading.Thread(target=membership.keep)
+    keeping.start()
+    try:
+        yield membership, engine
+    finally:
+        engine.stop()
+        keeping.join()
+    wait_until(lambda: set(threading.enumerate()) <= before, "every thread to end", 30)
+
+
+def test_messages_flow_again_after_faust_has_crashed(tmp_path):
+    with (
+        embedded_broker() as address,
+        closing(KafkaBroker(KafkaSettings([address]), "test")) as broker,
+    ):
+        broker.send([Outgoing(CLEARINGS, None, b"before")])
+        with member_of(address, tmp_path) as (membership, engine):
+            wait_until(lambda: engine._waiting, "the first message")
+            crashed = membership._session
+            crash = crashed._app.crash(RuntimeError("on purpose"))
+            asyncio.run_coroutine_threadsafe(crash, crashed._app.loop)
+            wait_until(lambda: not crashed.is_alive(), "the old app to end")
+            broker.send([Outgoing(CLEARINGS, None, b"after")])
+            wait_until(lambda: b"after" in [r.value for r in list(engine._waiting)], "the second")
+            assert membership.has_joined
+
+
+def test_a_join_that_hangs_is_tried_again_with_back_off_and_leaves_nothing_behind(tmp_path):
+    def apps():
+        gc.collect()
+        return sum(type(found).__base__ is faust.App for found in gc.get_objects())
+
+    with socket.create_server(("127.0.0.1", 0)) as silent, capture_logs() as logs:
+        address = f"127.0.0.1:{silent.getsockname()[1]}"
+        apps_before, files_before = apps(), psutil.Process().num_fds()
+        with member_of(address, tmp_path, patience_s=0.5) as (membership, _):
+            wait_until(lambda: len(logs) >= 3, "three attempts")
+            assert not membership.has_joined
+        del membership
+        assert apps() <= apps_before + 1
+        assert psutil.Process().num_fds() <= files_before + 2
+    assert logs[0]["wait_s"] < logs[1]["wait_s"] < logs[2]["wait_s"]
+    assert logs[0]["cause"] == "no assignment within 0.5 s"

@@ -1,0 +1,65 @@
+"""The solver's process may hang or die; pricing goes on."""
+
+import threading
+
+import psutil
+import pytest
+
+from localwatt.events import topics
+from localwatt.pricing.solver_process import SolverProcess, SolverUnavailableError
+from support import wait_until
+from support.pipeline import Pipeline, hour_of, write_config
+
+HOMES = {"a": 2, "b": -3, "c": 1}
+
+
+@pytest.fixture
+def solver():
+    started = SolverProcess(time_limit_s=120)
+    started.start()
+    yield started
+    started.close()
+
+
+def process_of(solver):
+    return psutil.Process(solver._running[0].pid)
+
+
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+def test_a_hung_solver_costs_one_period_its_trade_and_a_killed_one_nothing(
+    solver, database, tmp_path
+):
+    pipeline = Pipeline(database, write_config(tmp_path), solve=solver.solve)
+    hung = process_of(solver)
+    hung.suspend()
+    solver._time_limit_s = 0.2
+    pipeline.send(hour_of(HOMES, 0))
+    assert not hung.is_running()
+
+    solver._time_limit_s = 120
+    pipe = solver.start()
+    doomed = process_of(solver)
+    doomed.suspend()
+    send = pipe.send
+    pipe.send = lambda problem: (send(problem), doomed.kill())  # it dies with the problem in hand
+    pipeline.send(hour_of(HOMES, 1))
+
+    events = pipeline.broker.events(topics.SETTLEMENTS)
+    assert [event["reason"] for event in events] == ["solver_failed", None]
+    assert events[0]["demand_micro_kwh"] == 3_000_000 and events[1]["volume_micro_kwh"] > 0
+
+
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+def test_stopping_during_a_solve_settles_nothing(solver, database, tmp_path):
+    pipeline = Pipeline(database, write_config(tmp_path), solve=solver.solve)
+    process_of(solver).suspend()
+
+    def stop_once_it_is_asked():
+        wait_until(pipeline.snapshots, "the snapshot")
+        solver.close()
+
+    threading.Thread(target=stop_once_it_is_asked).start()
+    with pytest.raises(SolverUnavailableError):
+        pipeline.send(hour_of(HOMES))
+    assert pipeline.broker.values(topics.CLEARINGS) == []
+    assert set(pipeline.workers["pricing"].positions.values()) == {0}

@@ -1,0 +1,386 @@
+"""The real services and delivery rules under faults drawn from a seed, all in one thread.
+
+A step is a transaction's beginning, a statement, a commit, or a call on the broker. At any step a
+worker can die or find the server away; between its transactions it can freeze while others go on.
+"""
+
+import json
+import random
+import sqlite3
+from collections import Counter
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from functools import lru_cache
+from unittest import mock
+
+from sqlalchemy import bindparam, event, exists, select
+from sqlalchemy.exc import OperationalError
+
+from localwatt.aggregator.service import Aggregator
+from localwatt.config.market import Market
+from localwatt.config.settings import MarketSettings
+from localwatt.errors import BrokerUnavailableError
+from localwatt.events import parts, topics
+from localwatt.events.records import Partition
+from localwatt.pricing.service import Pricing
+from localwatt.runtime.delivery import Delivery
+from localwatt.runtime.positions import OvertakenError
+from localwatt.settlement.service import Settlement
+from localwatt.store.database import Database
+from localwatt.store.opening import migrate
+from localwatt.store.tables import metadata, outbox, periods
+from localwatt.times import HOUR, iso
+from support.books import Feed, balances, faults_in_books, revisions
+from support.pipeline import NOON, TODAY, MemoryBroker, SolverInThread
+
+METERS = ("a", "b", "c", "d")
+_TIMES = {"deadline_s": 10, "silence_s": 30, "revision_delay_s": 0}
+MARKETS = {
+    name: Market(name, MarketSettings(**_TIMES | settings), name).with_meters(METERS)
+    for name, settings in {
+        "elm": {},
+        "oak": {"mode": "po", "revision_delay_s": 5, "retail": 30},
+    }.items()
+}
+_SERVICES = {
+    "aggregator": Aggregator,
+    "pricing": lambda _markets: Pricing(SolverInThread()),
+    "settlement": lambda _markets: Settlement(),
+}
+_SEEDS_PER_FEED = 20  # a clean run costs time too
+_SURVIVABLE = (OperationalError, BrokerUnavailableError, OvertakenError)
+_UNFINISHED = select(
+    exists().where(outbox.c.service == bindparam("service"))
+    | exists().where((periods.c.revision == 0) | periods.c.revise_at.is_not(None))
+)
+# Most steps only read. Those that end in doubt deserve more than their share of failures.
+_RISK = {"commit": 0.02, "commit unconfirmed": 0.02, "send": 0.04, "acknowledgement lost": 0.08}
+
+
+class Killed(BaseException):
+    """Like SIGKILL, no `except Exception` stops it."""
+
+
+@dataclass(eq=False)
+class _Worker:
+    name: str
+    delivery: Delivery
+    cursors: dict = field(default_factory=dict)  # of the partitions that it believes are its own
+    started: bool = False
+    claimed: list | None = None
+    busy: bool = False
+
+
+class _Broker(MemoryBroker):
+    def __init__(self, run):
+        super().__init__()
+        self._run = run
+
+    def offsets(self, topic_names):
+        self._run.step("offsets", self._refuse, may_freeze=True)
+        return super().offsets(topic_names)
+
+    def read(self, partition, offset, most):
+        self._run.step("read back", self._refuse, may_freeze=True)
+        return super().read(partition, offset, self._run.draw.randint(1, 6))
+
+    def send(self, messages):
+        run = self._run
+        for message in messages:
+            run.step("send", self._refuse, may_freeze=True)
+            if run.scatters:  # as when a topic has gained partitions
+                self.append(Partition(message.topic, run.draw.randrange(2)), message.value)
+            else:
+                super().send([message])
+        run.step("acknowledgement lost", self._refuse, may_freeze=True)
+
+    def _refuse(self):
+        raise BrokerUnavailableError("simulated")
+
+
+class Run:
+    """One history. `seen` counts what happened in it, and `crashes` the steps that failed."""
+
+    def __init__(self, database, markets, seed, calm=False, crash_at=None):
+        self.draw = draw = random.Random(seed)
+        self.database, self.markets, self.now = database, markets, TODAY
+        self.broker = _Broker(self)
+        self.seen, self.crashes, self.steps = Counter(), Counter(), []
+        self.scatters = not calm and draw.random() < 0.4
+        self.meters_per_part = 5000 if calm else draw.choice([2, 3, 5000, 5000])
+        self._trouble, self._crash_at = not calm, crash_at
+        self._workers = {name: [] for name in _SERVICES}  # zombies included
+        self._owners = {name: {} for name in _SERVICES}  # as the consumer group has it
+        self._acting, self._born = [], 0
+        for name in _SERVICES:
+            self._rebalance(name, [self._new_worker(name)])
+
+    def _chance(self, what, probability):
+        happens = self._trouble and self.draw.random() < probability
+        self.seen[what] += happens
+        return happens
+
+    def step(self, name, fail, may_freeze=False, before_failing=None):
+        if not self._acting:
+            return
+        worker = self._acting[-1]
+        self.steps.append((worker.name, name))
+        if may_freeze and len(self._acting) == 1 and self._chance("freeze", 0.025):
+            if self._chance("frozen owner replaced", 0.4):
+                self._rebalance(worker.name, [self._new_worker(worker.name)])
+            for _ in range(self.draw.randint(1, 3)):
+                self._act(self.draw.choice([worker.name, self.draw.choice([*_SERVICES])]))
+        is_chosen = len(self.steps) - 1 == self._crash_at
+        if is_chosen or self._chance("failed step", _RISK.get(name, 0.005)):
+            self.crashes[worker.name, name] += 1
+            if before_failing:
+                before_failing()
+            if is_chosen or self.draw.random() < 0.5:
+                raise Killed
+            fail()
+
+    def _new_worker(self, name):
+        self._born += 1
+        service = _SERVICES[name](self.markets)
+        delivery = Delivery(service, self.database, self.broker, str(self._born), lambda: self.now)
+        self._workers[name].append(_Worker(name, delivery))
+        return self._workers[name][-1]
+
+    def _rebalance(self, name, members):
+        """A former owner may hear of it only later, and until then is a zombie."""
+        topic = {"aggregator": topics.READINGS, "pricing": topics.SNAPSHOTS}.get(name)
+        every = [Partition(topic or topics.CLEARINGS, number) for number in range(2)]
+        self._owners[name] = dict(zip(every, self.draw.sample(members * 2, 2), strict=True))
+        for worker in list(self._workers[name]):
+            if not worker.busy and (worker in members or not self._chance("zombie", 0.5)):
+                self._tell(worker)
+
+    def _tell(self, worker):
+        mine = [p for p, owner in self._owners[worker.name].items() if owner is worker]
+        # The group's own offsets are only a hint: they may be behind, or past unread messages.
+        ends = {p: len(self.broker.logs.get(p, [])) for p in mine}
+        worker.cursors = {p: self.draw.randint(0, end) for p, end in ends.items()}
+        worker.claimed = None
+        if not mine:
+            self._workers[worker.name].remove(worker)
+
+    @contextmanager
+    def _as(self, worker):
+        """What the engine does around a worker's every move."""
+        self._acting.append(worker)
+        worker.busy = True
+        try:
+            yield worker.delivery
+        except _SURVIVABLE as error:
+            self.seen["overtaken"] += isinstance(error, OvertakenError)
+            worker.started = False
+        except Killed:
+            self._workers[worker.name].remove(worker)
+            others = {o: None for o in self._owners[worker.name].values() if o is not worker}
+            if worker in self._owners[worker.name].values():
+                self._rebalance(worker.name, [*others] or [self._new_worker(worker.name)])
+        finally:
+            worker.busy = False
+            self._acting.pop()
+
+    def _follow(self, worker):
+        assigned = list(worker.cursors)
+        if not worker.started:
+            worker.delivery.start(assigned)
+            worker.started = True
+        # A zombie that claims its partitions back must do no harm either.
+        if worker.claimed is None or len(worker.delivery.positions) < len(assigned):
+            worker.delivery.assign(assigned)
+            worker.claimed = assigned
+
+    def _hand_over(self, worker):
+        records = []
+        for partition in self.draw.sample(list(worker.cursors), len(worker.cursors)):
+            log, cursor = self.broker.logs.get(partition, []), worker.cursors[partition]
+            if cursor and self._chance("redelivery", 0.1):
+                cursor = self.draw.randrange(cursor)
+            if cursor < len(log) and self._chance("skipped offset", 0.15):
+                cursor += 1
+                self.seen["skipped tail"] += cursor == len(log)
+            some = log[cursor : cursor + self.draw.randint(0, 5) if self._trouble else None]
+            worker.cursors[partition] = cursor + len(some)
+            records += some
+        return records
+
+    def _act(self, name):
+        if self._chance("rebalance", 0.06):
+            kept = [w for w in self._workers[name] if not w.busy][-1:]
+            self._rebalance(name, [*kept, self._new_worker(name)])
+        if not (idle := [worker for worker in self._workers[name] if not worker.busy]):
+            return
+        worker = self.draw.choice(idle)
+        with self._as(worker) as delivery:
+            self._follow(worker)
+            delivery.receive(self._hand_over(worker))
+            if self.draw.random() < 0.5:
+                delivery.read_back()
+            if self.draw.random() < (0.4 if name == "aggregator" else 0.1):
+                self.now += self.draw.choice([1, 6, 40])
+                delivery.tick()
+
+    def play(self, messages):
+        was_troubled = self._trouble
+        with mock.patch.object(parts, "_METERS_PER_PART", self.meters_per_part):
+            for message in messages:
+                partition = Partition(topics.READINGS, self.draw.randrange(2))
+                self.broker.append(partition, json.dumps(message).encode())
+                for name, eagerness in zip(_SERVICES, (0.8, 0.25, 0.15), strict=True):
+                    if self.draw.random() < eagerness:
+                        self._act(name)
+            for name in _SERVICES:
+                self._trouble = was_troubled and name != "aggregator"
+                if self._trouble:  # the last revisions must meet with faults as well
+                    self._act(name)
+                self._trouble = False
+                self._drain(name)
+
+    def _drain(self, name):
+        """With no more faults, a few rounds must finish the work, skipped messages included."""
+        for worker in list(self._workers[name]):
+            if list(worker.cursors) != [p for p, o in self._owners[name].items() if o is worker]:
+                self._tell(worker)
+        for _ in range(12):
+            self.now += 60
+            for worker in list(self._workers[name]):
+                with self._as(worker) as delivery:
+                    self._follow(worker)
+                    delivery.receive(self._hand_over(worker))
+                    while delivery.read_back():
+                        pass
+            if self._has_finished(name):
+                return
+            for worker in list(self._workers[name]):
+                with self._as(worker) as delivery:
+                    if worker.started:
+                        delivery.tick()
+        self.seen["stalled"] += 1
+
+    def _has_finished(self, name):
+        for partition, worker in self._owners[name].items():
+            if worker.delivery.positions.get(partition) != len(self.broker.logs.get(partition, [])):
+                return False
+        with self.database.reading() as connection:
+            return not connection.scalar(_UNFINISHED, {"service": name})
+
+
+@lru_cache(maxsize=2)
+def untidy_feed(number):
+    draw, feed = random.Random(f"feed {number}"), Feed()
+    names = draw.choice([["elm"], ["elm"], ["oak"], ["oak"], ["elm", "oak"]])
+    hours = range(1 if len(names) == 2 else draw.choice([1, 1, 2]))
+    messages, held_back = [], []
+    for hour in hours:
+        for name in names:
+            first, later = feed.add_period(draw, name, METERS, NOON + hour * HOUR)
+            messages.append(first)
+            held_back += later
+    batches = [[], [], []]
+    for reading in held_back:
+        draw.choice(batches).append(reading)
+    for batch in filter(None, batches):  # a correction may even come before what it corrects
+        place = draw.choice([len(messages), len(messages), draw.randrange(len(messages))])
+        messages.insert(place, batch[0] if len(batch) == 1 else batch)
+    return {name: MARKETS[name] for name in names}, feed, messages
+
+
+class Simulator:
+    """Plays runs on one database, which it empties before each."""
+
+    def __init__(self, database):
+        self._database, self._run, self._clean = database, None, {}
+        if database.is_sqlite:
+            self._template = sqlite3.connect(":memory:")
+            with closing(database.engine.raw_connection()) as raw:
+                raw.dbapi_connection.backup(self._template)
+        listeners = {"begin": self._begin, "before_cursor_execute": self._statement}
+        for name, listener in (listeners | {"commit": self._commit}).items():
+            event.listen(database.engine, name, listener)
+
+    def _refuse(self):
+        raise OperationalError("simulated", None, sqlite3.OperationalError("away"))
+
+    def _begin(self, _connection):
+        if self._run:
+            self._run.step("begin", self._refuse, may_freeze=True)
+
+    def _statement(self, _connection, _cursor, statement, *_):
+        if self._run:
+            self._run.step(_name_of(statement), self._refuse)
+
+    def _commit(self, connection):
+        if self._run:
+            driver = connection.connection.dbapi_connection
+            self._run.step("commit", self._refuse, before_failing=driver.rollback)
+            self._run.step("commit unconfirmed", self._refuse, before_failing=driver.commit)
+
+    def _empty(self):
+        if self._database.is_sqlite:
+            with closing(self._database.engine.raw_connection()) as raw:
+                self._template.backup(raw.dbapi_connection)
+        else:
+            with self._database.writing() as connection:
+                connection.exec_driver_sql("DROP SCHEMA public CASCADE; CREATE SCHEMA public")
+            migrate(self._database)
+
+    def _play(self, markets, messages, seed, **options):
+        self._empty()
+        self._run = run = Run(self._database, markets, seed, **options)
+        try:
+            run.play(messages)
+        finally:
+            self._run = None
+        return run
+
+    def clean_balances(self, seed):
+        """Those of the final readings alone, in one message, with no fault."""
+        number = seed // _SEEDS_PER_FEED
+        if number not in self._clean:
+            markets, feed, _ = untidy_feed(number)
+            self._play(markets, [feed.final], 0, calm=True)
+            with self._database.reading() as connection:
+                self._clean[number] = balances(connection)
+        return self._clean[number]
+
+    def run(self, seed, **options):
+        """Returns the run, and all that is wrong at its end."""
+        markets, feed, messages = untidy_feed(seed // _SEEDS_PER_FEED)
+        clean = self.clean_balances(seed)
+        run = self._play(markets, messages, seed, **options)
+        with self._database.reading() as connection:
+            faults = faults_in_books(connection, feed, clean)
+            booked = revisions(connection)[2]
+        newest = {(market, start): n for market, start, n in sorted(booked)}
+        announced = {
+            (e["market"], e["period_start"], e["revision"])
+            for e in run.broker.events(topics.SETTLEMENTS)
+        }
+        if not {(market, iso(start), n) for (market, start), n in newest.items()} <= announced:
+            faults.append("events: a revision in force was never announced")
+        if len({e["id"] for e in run.broker.events(topics.REJECTED)}) != feed.strangers:
+            faults.append("events: a rejection was never announced")
+        run.seen["later revision"] += len(booked) - len(newest)
+        run.seen["revision out of order"] += len(booked) - len(announced)
+        run.seen["message in parts"] += run.meters_per_part < len(METERS)
+        return run, faults + ["stalled"] * run.seen.pop("stalled", 0)
+
+
+@lru_cache(maxsize=1000)
+def _name_of(statement):
+    """Such as "INSERT outbox"."""
+    words = statement.split()
+    table = next((word for word in words if word in metadata.tables), "")
+    return f"{words[0]} {table}".strip()
+
+
+@contextmanager
+def simulator(url):
+    with closing(Database(url)) as database:
+        if database.is_sqlite:  # the machine never loses power here, and syncing is slow
+            event.listen(database.engine, "connect", lambda c, _: c.execute("PRAGMA synchronous=0"))
+        migrate(database)
+        yield Simulator(database)

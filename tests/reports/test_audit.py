@@ -29,7 +29,7 @@ from localwatt.store.tables import (
 from localwatt.store.work import transaction
 from localwatt.times import HOUR, iso
 from support import run
-from support.ledgers import allow_changes, random_hours, settle, tampered
+from support.ledgers import allow_changes, command, random_hours, settle, tampered
 from support.pipeline import NOON
 
 sqlite_only = pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
@@ -239,10 +239,10 @@ def test_the_list_of_faults_is_bounded(ledger, monkeypatch):
 
 @sqlite_only
 def test_the_command_exits_with_1_on_a_fault(ledger, tmp_path):
-    passed = json.loads(run("audit", tmp_path, "--json").stdout)
+    passed = json.loads(command("audit", tmp_path, "--json"))
     assert passed == {"ok": True, "faults": [], "clearings": 5}
     with ledger.writing() as connection:
         connection.execute(entries.update().filter_by(clearing_id=1, account_id=1).values(gain=1))
     failed = json.loads(run("audit", tmp_path, "--json", expect=1).stdout)
     assert (failed["ok"], failed["faults"][0]["account"]) == (False, "(utility)")
-    assert f"market 'elm', period {iso(NOON)}" in run("audit", tmp_path, expect=1).stdout
+    assert f"market 'elm', period {iso(NOON)}" in command("audit", tmp_path, expect=1)

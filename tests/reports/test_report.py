@@ -45,9 +45,9 @@ def test_it_opens_with_the_ledgers_totals_after_corrections(database, tmp_path):
         summary = summarise(connection)
     surplus = -sum(kwh for kwh in hours.values() if kwh < 0)
 
-    words = report(database, tmp_path)
-    assert f"6 homes saved ${summary.total_gain / 100:.2f} by trading" in words
-    assert f"The trading centre ${summary.profit / 100:.2f}" in words
+    words, dollars = report(database, tmp_path), wording.Currency("$").amount
+    assert f"6 homes saved {dollars(summary.total_gain * 1e6)} by trading" in words
+    assert f"The trading centre {dollars(summary.profit * 1e6)}" in words
     assert f"{summary.volume_kwh / surplus:.0%} of the spare energy stayed local" in words
     assert f"trade in {summary.cleared} of 48 hours" in words
     assert "Corrected afterwards 2 " in words
@@ -152,8 +152,8 @@ def test_a_damaged_ledger_points_to_the_audit(database, tmp_path):
 def test_rounding_never_turns_some_into_none_or_most_into_all():
     shares = [wording.percent(part, 100_000) for part in (0, 1, 38_900, 99_999, 100_000)]
     assert shares == ["0%", "0.1%", "39%", "99.9%", "100%"]
-    amounts = map(wording.Currency("$").amount, (0, 1, 250_000, 39_978_660_000, 5e12))
-    assert list(amounts) == ["$0.00", "under 0.01 cents", "0.25 cents", "$399.79", "$50,000"]
+    amounts = map(wording.Currency("$").amount, (0, 1, 250_000, 73_400_000, 39_978_660_000, 5e12))
+    assert "; ".join(amounts) == "$0.00; under 0.01 cents; 0.25 cents; 73 cents; $399.79; $50,000"
 
 
 @sqlite_only
@@ -172,7 +172,7 @@ def test_a_browser_shows_it_offline_with_hostile_names_as_text(database, tmp_pat
             tab.goto(path.as_uri(), wait_until="load")
             assert [getattr(event, "url", event) for event in events] == [path.as_uri()]
             assert tab.locator("script").count() == 0
-            assert set(tab.locator("h2.market").all_inner_texts()) == set(names)
+            assert set(tab.locator("h2[id]").all_inner_texts()) == set(names)
             tooltips = tab.locator(".bar title").all_text_contents()
             assert {tooltip.rpartition(": ")[0] for tooltip in tooltips} == set(names)
             assert tab.evaluate("document.documentElement.scrollWidth") <= width

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 from localwatt.cli.main import build_app
 from localwatt.feeds.community import read_communities
 from localwatt.feeds.options import ReadOptions
-from localwatt.replay import replay
+from localwatt.replay.run import replay
 from localwatt.times import HOUR, iso
 from support.pipeline import NOON
 
@@ -46,10 +46,10 @@ def settle(database, folder, net_kwh, timezone=None, config=None, **settings):
     replay(database, read_communities([path], reading, config, settings, None, 0))
 
 
-def command(*arguments):
+def command(*arguments, expect=0):
     """The real command in this process, which spares each call the imports."""
     done = CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
-    assert done.exit_code == 0, done.output
+    assert done.exit_code == expect, done.output
     return done.stdout
 
 

@@ -10,7 +10,7 @@ from itertools import groupby, islice
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Column, ColumnElement, Connection, Select, func, select
 
 from localwatt.events.periods import Clearing
 from localwatt.market.checker import faults_of
@@ -30,9 +30,9 @@ from localwatt.times import iso
 
 MAX_FAULTS = 1000
 
-_BOOKKEEPERS = ("settlement", "replay")
 _SUMMED = ("demand", "surplus", "volume", "loss", "buyers_gain", "sellers_gain", "profit")
 _COUNTERS = ("periods", "revisions", "failed_periods", *_SUMMED)
+_OF_BOOKKEEPERS = counters.c.service.in_(("settlement", "replay")) & counters.c.name.in_(_COUNTERS)
 _PARTICIPANT = re.compile(r"participant (\d+)(?: and (\d+) more)?: (.*)")
 # A matrix of lines has the account's number, then ENTRY_VALUES.
 _NO_LINES: Ints = np.zeros((0, 1 + len(ENTRY_VALUES)), np.int64)
@@ -65,28 +65,27 @@ def audit(connection: Connection) -> list[Fault]:
 def _faults(connection: Connection) -> Iterator[Fault]:
     for market in markets_by_name(connection):
         yield from _MarketAudit(connection, market).faults()
-    yield from _dangling_references(connection)
+    for table, target, query in _DANGLING:
+        for key in connection.scalars(query).all():
+            yield Fault("reference", f"{table} refers to {key!r} in {target}, which is gone")
 
 
-def _dangling_references(connection: Connection) -> Iterator[Fault]:
-    """An entry's account is checked with its clearing; these are the rows that no walk reaches."""
-    for column, target in (
-        (entries.c.clearing_id, tables.clearings.c.id),
-        (tables.clearing_contents.c.clearing_id, tables.clearings.c.id),
-        (tables.clearings.c.market_id, tables.markets.c.id),
-        (tables.accounts.c.market_id, tables.markets.c.id),
-        (counters.c.market, tables.markets.c.name),
-    ):
-        used = select(column.label("key")).distinct()
-        if column.table is counters:
-            used = used.where(counters.c.service.in_(_BOOKKEEPERS), counters.c.name.in_(_COUNTERS))
-        key = used.subquery().c.key
-        absent = select(key).where(~select(target).where(target == key).exists())
-        for value in connection.scalars(absent.limit(MAX_FAULTS)).all():
-            detail = (
-                f"{column.table.name} refers to {value!r} in {target.table.name}, which is gone"
-            )
-            yield Fault("reference", detail)
+def _dangling(
+    column: Column[Any], target: Column[Any], *among: ColumnElement[bool]
+) -> tuple[str, str, Select[Any]]:
+    key = select(column.label("key")).where(*among).distinct().subquery().c.key
+    absent = select(key).where(~select(target).where(target == key).exists())
+    return column.table.name, target.table.name, absent.limit(MAX_FAULTS)
+
+
+# An entry's account is checked with its clearing; these are the rows that no market's walk reaches.
+_DANGLING = (
+    _dangling(entries.c.clearing_id, tables.clearings.c.id),
+    _dangling(tables.clearing_contents.c.clearing_id, tables.clearings.c.id),
+    _dangling(tables.clearings.c.market_id, tables.markets.c.id),
+    _dangling(tables.accounts.c.market_id, tables.markets.c.id),
+    _dangling(counters.c.market, tables.markets.c.name, _OF_BOOKKEEPERS),
+)
 
 
 class _MarketAudit:
@@ -221,7 +220,7 @@ class _MarketAudit:
     def _counter_faults(self) -> Iterator[Fault]:
         query = (
             select(counters.c.name, func.sum(counters.c.value))
-            .where(counters.c.market == self._market.name, counters.c.service.in_(_BOOKKEEPERS))
+            .where(counters.c.market == self._market.name, _OF_BOOKKEEPERS)
             .group_by(counters.c.name)
         )
         stored = dict(self._connection.execute(query).all())

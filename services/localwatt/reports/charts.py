@@ -16,6 +16,7 @@ SIDE = 1000  # of the square that paths are drawn in
 SHADES = 6
 MOST_BARS = 100
 _MOST_TICKS = 12
+_MOST_RULED_COLUMNS = 31
 
 Ticks = list[tuple[float, str]]  # percent from the left or the top, and the label
 Label = Callable[[float, float], str]  # of a value, given the distance between ticks
@@ -139,6 +140,10 @@ def heat_map(timeline: Timeline) -> tuple[Chart, float]:
             left = right
     hours = [(100 * hour / 24, f"{hour:02}:00") for hour in range(0, 25, 6)]
     paths = {f"cell shade{shade}": "".join(drawn) for shade, drawn in cells.items()}
+    if calendar.columns <= _MOST_RULED_COLUMNS:
+        paths["line gap"] = "".join(
+            f"M{n * width:.1f} 0V{SIDE}" for n in range(1, calendar.columns)
+        )
     return Chart(_day_ticks(calendar), hours, paths), most
 
 

@@ -22,6 +22,7 @@ from localwatt.market.rules import RULES, Rule, share
 from localwatt.market.solve import solve
 from localwatt.market.types import MICRO, Floats, Ints
 from localwatt.pricing.clearing import clear_snapshot
+from localwatt.replay.blocks import whole_periods
 from localwatt.store.database import Database
 from localwatt.store.tables import metadata
 from localwatt.times import HOUR
@@ -206,19 +207,12 @@ def _readings_by_period(
     """Each period's start, its usable readings, and how many others it had."""
     market = store.market
     meter_of = np.array([market.roster.index.get(name, -1) for name in community.source.meters])
-    current, held, refused = None, [rd.NONE], 0
-    for block in filter(None, community.blocks()):
+    for block in whole_periods(community.blocks(), market):
         zeros = np.zeros(len(block), np.int64)
         energy = block.imported, block.exported
         columns = Columns(meter_of[block.meter], block.start, block.end, zeros, *energy, zeros)
         screening = Screening(market, columns)
         readings = store.as_stored(columns, screening.period)
         for start, places in rd.groups(screening.period):
-            if current is not None and start != current:  # a period can span two blocks
-                yield current, np.concatenate(held, axis=1), refused
-                held, refused = [], 0
             usable = places[screening.passed[places]]
-            held.append(readings[:, usable])
-            current, refused = start, refused + len(places) - len(usable)
-    if current is not None:
-        yield current, np.concatenate(held, axis=1), refused
+            yield start, readings[:, usable], len(places) - len(usable)

@@ -42,13 +42,15 @@ class Currency:
 
     def amount(self, micro_cents: float) -> str:
         units = micro_cents / _UNIT
-        if 0 < abs(units) < 0.1:
-            return f"{units * 100:.2f} cents" if abs(units) >= 0.00005 else "under 0.01 cents"
+        if 0 < abs(units) < 0.0001:
+            return "under 0.01 cents"
+        if 0 < abs(units) < 0.995:
+            return f"{units * 100:.2g} cents"
         return f"{self.symbol}{units:,.{0 if abs(units) >= 10_000 else 2}f}"
 
     def tick(self, micro_cents: float, step: float) -> str:
-        if step < _UNIT / 100:
-            return f"{micro_cents / MICRO:.{_decimals(step / MICRO)}f}¢"
+        if step < _UNIT / 4:
+            return price_tick(micro_cents / MICRO, step / MICRO)
         for size, letter in ((1e6, "M"), (1e3, "k")):
             if step >= size * _UNIT and micro_cents:
                 return f"{self.symbol}{micro_cents / _UNIT / size:,.0f}{letter}"

@@ -52,7 +52,7 @@ def write_files(folder: Path) -> None:
 
 
 def measure(task: str, path: str) -> None:
-    began = time.perf_counter()
+    began = time.process_time()
     if task == "polars":
         outcome = f"{pl.read_csv(path).height:,} rows"
     else:
@@ -65,7 +65,7 @@ def measure(task: str, path: str) -> None:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1e6 if sys.platform == "darwin" else 1e3
     )
-    print(json.dumps([outcome, time.perf_counter() - began, peak]))
+    print(json.dumps([outcome, time.process_time() - began, peak]))
 
 
 def in_own_process(*arguments: object) -> str:
@@ -77,7 +77,7 @@ def main() -> None:
     names = ("year.csv", "year-shuffled.csv", "entities.xml", "bomb.zip", "bomb.gz", "cut.csv")
     with tempfile.TemporaryDirectory() as folder:
         in_own_process("write", folder)
-        print(f"{'reader':<10}{'file':<19}{'outcome':<20}{'seconds':>8}{'ratio':>7}{'peak MB':>9}")
+        print(f"{'reader':<10}{'file':<19}{'outcome':<20}{'CPU s':>8}{'ratio':>7}{'peak MB':>9}")
         baseline = 0.0
         for task, name in [("polars", "year.csv"), *(("localwatt", name) for name in names)]:
             outcome, seconds, peak = json.loads(in_own_process(task, Path(folder, name)))

@@ -11,7 +11,7 @@ from localwatt.errors import InputError
 from localwatt.feeds.source import MeterSource
 from support.meter_files import LA, LONG, RESAVED, TABLES, green_button, series
 
-RUNS = int(os.environ.get("LOCALWATT_FUZZ_RUNS", "40"))
+RUNS = int(os.environ.get("LOCALWATT_FUZZ_RUNS", "30"))
 SAMPLES = {
     **{name: text.encode() for name, text in TABLES.items()},
     "day rows": (

@@ -17,6 +17,11 @@ def test_pge_end_times_are_inclusive(files):
     assert files.readings(PGE) == [("22", "03 06:30", 15, 0.5, 0), ("22", "03 06:45", 15, 0, 0.25)]
 
 
+def test_the_utility_s_date_order_is_noted_and_can_be_overruled(files):
+    assert "--date-order" in files.notes(PGE)
+    assert files.fields(PGE, date_order="dmy")["start"] == "2024-02-08T07:30:00Z"
+
+
 def test_the_same_layout_outside_california_asks_for_a_zone(files):
     elsewhere = PGE.replace("FRESNO CA 93650", "ALBANY NY 12207")
     assert "--timezone" in files.refusal(elsewhere)

@@ -10,6 +10,7 @@ Unit = Literal["wh", "kwh", "mwh", "w", "kw", "mw"]
 
 @dataclass(frozen=True)
 class ReadOptions(TableOptions):
+    adjustable: bool = True
     region: str | None = None
     timezone: str | None = None
     unit: Unit | None = None
@@ -17,6 +18,3 @@ class ReadOptions(TableOptions):
     values: Literal["intervals", "cumulative"] | None = None
     interval_minutes: int | None = None
     empty_as_zero: bool = False
-
-    def remedy(self, flag: str, edit: str) -> str:
-        return f"pass {flag}"

@@ -48,6 +48,7 @@ class Stamp:
     offset: int | None  # seconds east of UTC, if written
 
 
+@lru_cache(maxsize=1 << 17)  # the files of one community share their times
 def parse_stamp(text: str, order: DateOrder | None) -> Stamp:
     """Raises ValueError with a cause that can follow the quoted text."""
     text = _plain(text)

@@ -9,8 +9,6 @@ from localwatt.tables.options import DateOrder, TableOptions
 from localwatt.tables.sheet import LINE, Sheet
 from localwatt.tables.spellings import Stamp, parse_stamp, possible_orders
 
-_MAX_REMEMBERED = 200_000
-
 
 class TimeReader:
     """Reads the times of one table, whose dates stand in the column at `date_column`."""
@@ -27,7 +25,7 @@ class TimeReader:
         self._options = options
         self._usual_order = usual_order
         self._order = options.date_order
-        self._known: dict[str, Stamp] = {}
+        self.assumed_order = False  # true once `usual_order` has had to decide
         self.other_date_columns: list[int] = []  # may show the order where this one does not
 
     def read(self, batch: pl.DataFrame, name: str) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
@@ -36,13 +34,11 @@ class TimeReader:
         if column.has_nulls():
             line = batch[LINE][column.is_null().arg_true()[0]]
             raise InputError(f"{self._sheet.place(line)}: the row has no date and time")
-        if len(self._known) > _MAX_REMEMBERED:
-            self._known.clear()
         texts = column.unique(maintain_order=True)
         stamps = []
-        for text in texts:
+        for text in texts.to_list():
             try:
-                stamps.append(self._known.get(text) or self.parse(text))
+                stamps.append(self.parse(text))
             except InputError:
                 raise
             except ValueError as cause:
@@ -56,8 +52,7 @@ class TimeReader:
     def parse(self, text: str) -> Stamp:
         if self._order is None and not text[:4].isdigit() and possible_orders(text):
             self._order = self._find_order()
-        stamp = self._known[text] = parse_stamp(text, self._order)
-        return stamp
+        return parse_stamp(text[:100], self._order)
 
     def _find_order(self) -> DateOrder:
         """Reads down the column until a date such as 13/01/2024 leaves one order."""
@@ -79,6 +74,7 @@ class TimeReader:
         if doubt is None:
             return min(orders)
         if self._usual_order in orders:
+            self.assumed_order = True
             return self._usual_order
         raise InputError(
             f"{doubt} may have the day or the month first, and no other date tells which; "

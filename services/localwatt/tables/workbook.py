@@ -1,5 +1,6 @@
 """Writes each sheet of an xlsx workbook as CSV, so that one reader serves both."""
 
+import itertools
 import re
 import zipfile
 from collections.abc import Iterator
@@ -51,7 +52,9 @@ def _copy_checked(name: str, archive: zipfile.ZipFile, copy: Path, allowance: Al
         for part in parts.values():
             with archive.open(part) as source, out.open(part.filename, "w") as target:
                 chunks = allowance.chunks(source)
-                is_sheet = "sheets/" in part.filename.lower() and part.filename.endswith(".xml")
+                start = next(chunks, b"")
+                is_sheet = re.search(rb"<(\w+:)?worksheet\b", start)
+                chunks = itertools.chain([start], chunks)
                 target.writelines(_checked_sheet(name, chunks) if is_sheet else chunks)
 
 

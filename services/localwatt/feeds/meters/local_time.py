@@ -68,7 +68,9 @@ class LocalTime:
         alone = first & np.roll(first, -1)
         earlier, later = rows.pop("earlier"), rows.pop("later")
         rows["time"] = np.where(alone, rows["time"], np.where(second, later, earlier))
-        self._intake.report(rows, second, "Second readings of the hour that autumn repeats")
+        self._intake.report(
+            rows, second, "Readings put in the second pass of the autumn hour by their order"
+        )
         self._intake.report(
             rows,
             alone & (rows["time"] == earlier),

@@ -24,6 +24,7 @@ from localwatt.tables.header import DELIMITERS, first_rows
 from localwatt.tables.sheet import split_rows, whole_lines
 from localwatt.tables.spellings import parse_stamp
 
+_BATCH_DAYS = 100
 _MARKET_OFFSET = 10 * HOUR
 _CHANNELS = {"E": "imported", "B": "exported"}
 _REGISTERS = "123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ0"
@@ -79,6 +80,7 @@ class _Reader:
         self._line = 0
         self._stream: _Stream | None = None
         self._day: _Day | None = None  # kept back until its 400 records have been read
+        self._ready: list[_Day] = []  # all of one stream
         self._days: dict[tuple[str, str], dict[int, _Stream]] = defaultdict(dict)
         self._ignored: set[str] = set()
         self._units: set[str] = set()
@@ -98,6 +100,7 @@ class _Reader:
         if last != "900":
             raise self._fault("the file ends without its 900 record, so it seems to be cut short")
         self._mark_missing_days()
+        self._flush()
         units = " and ".join(sorted(self._units))
         self._origin.units = f"{units}, per interval; import from channels E, export from B"
         notes = self._document.notes
@@ -174,9 +177,8 @@ class _Reader:
 
     def _read_values(self, cells: list[str]) -> Floats:
         # The format has no thousands separator, so a comma is a spreadsheet's decimal mark.
-        cells = [cell.replace(",", ".") for cell in cells]
         try:
-            values = np.array([float(cell) if cell else np.nan for cell in cells])
+            values = np.array([float(cell.replace(",", ".")) if cell else np.nan for cell in cells])
         except ValueError as error:
             cell = str(error).partition(": ")[2][:40]
             raise self._fault(f"the value {cell} is not a number") from None
@@ -201,15 +203,25 @@ class _Reader:
         if stream.meter is None:
             return
         self._days[stream.nmi, stream.suffix][day.start] = stream
+        if self._ready and (self._ready[0].stream != stream or len(self._ready) == _BATCH_DAYS):
+            self._flush()
+        self._ready.append(day)
+
+    def _flush(self) -> None:
+        days, self._ready = self._ready, []
+        if not days:
+            return
+        stream, count = days[0].stream, len(days[0].values)
+        energy = to_micro(np.concatenate([d.values for d in days]), MICRO_PER_UNIT[stream.unit])
         rows = make_rows(
             meter=stream.meter,
-            time=np.arange(day.start, day.start + DAY, stream.minutes * 60),
-            length=stream.minutes * 60,
+            time=np.add.outer([d.start for d in days], np.arange(0, DAY, DAY // count)).ravel(),
+            length=DAY // count,
             register=_REGISTERS.index(stream.suffix[1]),
-            version=day.updated,
+            version=np.repeat([day.updated for day in days], count),
             origin=self._origin_number,
-            line=day.line,
-            **{_CHANNELS[stream.suffix[0]]: to_micro(day.values, MICRO_PER_UNIT[stream.unit])},
+            line=np.repeat([day.line for day in days], count),
+            **{_CHANNELS[stream.suffix[0]]: energy},
         )
         self._intake.add(rows)
 

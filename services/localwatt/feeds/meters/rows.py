@@ -61,9 +61,9 @@ def is_power(unit: str) -> bool:
 
 def to_micro(values: Floats, per_unit: float | Floats) -> Ints:
     """NaN becomes BLANK. What is too large stays too large, for the intake to refuse."""
-    bound = 2.0 * LARGEST_VALUE
-    scaled = np.rint(np.clip(np.clip(values, -1e30, 1e30) * per_unit, -bound, bound))
-    return np.where(np.isnan(scaled), BLANK, np.nan_to_num(scaled).astype(np.int64))
+    bound = 2.0 * LARGEST_VALUE / per_unit
+    scaled = np.rint(np.fmin(np.fmax(values, -bound), bound) * per_unit).astype(np.int64)
+    return np.where(np.isnan(values), BLANK, scaled)
 
 
 def given(values: Ints) -> Mask:
@@ -73,12 +73,11 @@ def given(values: Ints) -> Mask:
 def make_rows(**columns: Any) -> Rows:
     """Scalars are spread over the rows. A column that is left out is ABSENT or zero."""
     count = len(columns["time"])
-    return {
-        name: np.broadcast_to(
-            np.asarray(columns.get(name, ABSENT if name in CHANNELS else 0), kind), count
-        )
-        for name, kind in COLUMNS.items()
-    }
+    rows = {}
+    for name, kind in COLUMNS.items():
+        column = np.asarray(columns.get(name, ABSENT if name in CHANNELS else 0), kind)
+        rows[name] = column if column.ndim else column.repeat(count)
+    return rows
 
 
 def take(rows: Rows, which: NDArray[Any] | slice) -> Rows:

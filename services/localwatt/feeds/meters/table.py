@@ -67,7 +67,7 @@ class _TableReader:
         header = self._sheet.header
         if unused := [t for i, t in enumerate(header.titles) if header.keys[i] and i not in used]:
             self._sheet.note(f"Columns not used: {', '.join(repr(t[:40]) for t in unused[:20])}.")
-        step = max(1, spool.ROWS_IN_MEMORY // len(self._layout.series))
+        step = max(1, 2 * spool.ROWS_IN_MEMORY // len(self._layout.series))
         lowest, highest = LATEST, 0
         for whole in self._sheet.batches({str(index): index for index in used}):
             numbers = self._energy.with_numbers(whole)

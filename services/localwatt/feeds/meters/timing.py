@@ -79,6 +79,8 @@ class Timing:
 
     def read(self, batch: pl.DataFrame) -> Times:
         clock, zoned = self._reader.read(batch.select(LINE, at=self._label.text()), "at")
+        if self._reader.assumed_order:
+            self._sheet.note("Dates are read in the utility's usual order (see --date-order).")
         if self._end:
             length = self._until_end(batch, self._end, clock, zoned)
         elif self._length is not None:

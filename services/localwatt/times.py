@@ -21,7 +21,9 @@ def zone_named(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(f"{name!r} is no time zone; use a name such as Europe/Berlin") from None
+        raise InputError(
+            f"there is no time zone {name!r}; give a name such as America/Los_Angeles or UTC"
+        ) from None
 
 
 def seconds_of(moment: date | datetime, zone: ZoneInfo) -> int:

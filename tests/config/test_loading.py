@@ -19,7 +19,7 @@ TARIFF = "[[markets.elm.tariffs]]\n"
         ('retail = "12"', "retail: Expected `float`, got `str`"),
         ("retail = nan", "retail: Expected"),
         ("required_gain = -1", "required_gain: Expected `float` >= 0"),
-        ('timezone = "Mars/Olympus"', "timezone 'Mars/Olympus' is no time zone"),
+        ('timezone = "Mars/Olympus"', "there is no time zone 'Mars/Olympus'"),
         ('timezone = "../../etc/passwd"', "is no time zone"),
         ('readings_topic = "a b c"', "readings_topic: Expected"),
         ('readings_topic = "localwatt.clearings"', "a topic that the services write"),

@@ -32,7 +32,7 @@ class Market:
         try:
             self.zone = zone_named(settings.timezone or "UTC")
         except InputError as error:
-            raise InputError(f"{place}: timezone {error}") from None
+            raise InputError(f"{place}: {error}") from None
         if settings.readings_topic in topics.WRITTEN_BY_SERVICES:
             raise InputError(f"{place}: readings_topic is a topic that the services write")
         self.period_s = settings.period_minutes * 60

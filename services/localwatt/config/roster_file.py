@@ -21,7 +21,7 @@ _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
     "weight": (lambda value: 1e-6 <= value <= 1e6, "from 0.000001 to 1,000,000"),
     "max_kw": (lambda value: 0 < value <= MAX_KW, f"above 0 and at most {MAX_KW:,}"),
 }
-_COLUMNS = ("market", "meter_id", *_RANGES, "joins", "leaves")
+_OPTIONAL = (*_RANGES, "joins", "leaves")
 
 
 def read_roster(
@@ -56,11 +56,11 @@ def read_roster(
 
 def _refuse_misspelt_columns(table: Table) -> None:
     # Other columns, such as an address, are welcome; a near miss would silently mean "default".
-    unused = [column for column in _COLUMNS if column not in table.columns]
+    unused = [column for column in _OPTIONAL if column not in table.columns]
     for column in table.columns:
-        if column in _COLUMNS:
+        if column in _OPTIONAL:
             continue
-        longer = [name for name in unused if column.startswith(name)]
+        longer = [name for name in unused if column.startswith(name.removesuffix("s"))]
         if meant := longer or difflib.get_close_matches(column, unused, 1, 0.75):
             raise InputError(
                 f"{table.name}: the column {column!r} looks like {meant[0]!r}; "

@@ -16,7 +16,7 @@ from localwatt.feeds.meters.utilities import find_meter_table
 from localwatt.feeds.options import ReadOptions
 from localwatt.feeds.source import LoadTrace, MeterSource
 from localwatt.tables import Document, open_documents
-from localwatt.tables.zones import zone_named
+from localwatt.times import zone_named
 
 __all__ = ["ReadOptions", "inspect_files", "read_files"]
 

@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
-
-from localwatt.errors import InputError
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,15 +15,6 @@ class Instants:
     earlier: NDArray[np.int64]
     later: NDArray[np.int64]
     skipped: NDArray[np.bool_]  # in the hour that spring leaves out; read as if it had not
-
-
-def zone_named(name: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(
-            f"there is no time zone {name!r}; give a name such as America/Los_Angeles or UTC"
-        ) from None
 
 
 def to_utc(clock: NDArray[np.int64], zone: ZoneInfo) -> Instants:

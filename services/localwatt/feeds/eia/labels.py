@@ -15,7 +15,8 @@ from localwatt.market.types import Ints
 from localwatt.tables import LINE, Sheet, TimeReader
 from localwatt.tables.options import DateOrder
 from localwatt.tables.spellings import possible_orders
-from localwatt.tables.zones import to_utc, zone_named
+from localwatt.tables.zones import to_utc
+from localwatt.times import zone_named
 
 TIME = "time"
 HAS_VALUE = "has_value"

@@ -16,7 +16,7 @@ from localwatt.feeds.meters.timing import Times, Timing
 from localwatt.feeds.meters.utilities import Publisher
 from localwatt.market.types import Ints
 from localwatt.tables import LINE, Sheet
-from localwatt.tables.zones import zone_named
+from localwatt.times import zone_named
 
 
 def read_meter_table(sheet: Sheet, publisher: Publisher, intake: Intake) -> None:

@@ -283,7 +283,8 @@ def build(name: str, description: str, rows: Mapping[str, Sequence[Panel]]) -> m
     for number, each in enumerate(built.panels or [], 1):
         each.id_val = number
     for link in built.links or []:
-        link.placement = None  # the library's default hides it in a menu
+        # The library's default hides it in a menu.
+        link.placement = None  # type: ignore[assignment]
     return built
 
 

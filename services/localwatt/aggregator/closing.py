@@ -1,35 +1,51 @@
 """When a period gets a snapshot."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from sqlalchemy import Connection, bindparam
+from sqlalchemy import Connection, bindparam, func, select
 
 from localwatt.aggregator import readings as rd
 from localwatt.aggregator.clock import Clock
 from localwatt.aggregator.periods import MarketPeriods, Period, issue
 from localwatt.events import topics
 from localwatt.events.parts import snapshot_messages
-from localwatt.store.tables import periods
+from localwatt.store.bulk import in_batches
+from localwatt.store.tables import periods, priced_snapshots
 from localwatt.store.work import Work
 from localwatt.times import iso
 
 _IS_OPEN = periods.c.revision == 0
 _BEFORE = periods.c.period_start < bindparam("horizon")
 _BETWEEN = periods.c.period_start.between(bindparam("first"), bindparam("last"))
+_PRICED = (
+    select(priced_snapshots.c.period_start, func.max(priced_snapshots.c.revision))
+    .where(priced_snapshots.c.market == bindparam("market"))
+    .where(priced_snapshots.c.period_start.in_(bindparam("starts")))
+    .group_by(priced_snapshots.c.period_start)
+)
 _METERS_PER_TRANSACTION = 200_000
 _PERIODS_PER_TRANSACTION = 200
 
 
 def close(work: Work, store: MarketPeriods, due: Sequence[Period], *, if_complete: bool) -> None:
     """Issues each period's next revision, and stores its readings as one chunk without repeats."""
-    name = store.market.name
-    stored = store.readings(work.connection, [period.period_start for period in due])
+    name, starts = store.market.name, [period.period_start for period in due]
+    stored = store.readings(work.connection, starts)
+    priced = {
+        start: revision
+        for some in in_batches(starts)
+        for start, revision in work.connection.execute(_PRICED, {"market": name, "starts": some})
+    }
     for period in due:
         arrived = stored[period.period_start]
         readings = stored[period.period_start] = rd.distinct(arrived)
         work.count("duplicates", name, arrived.shape[1] - readings.shape[1])
         period.reported_s = rd.reported_s(readings)
         draft = store.draft(period, readings)
+        # After a restore from backup, Kafka holds revisions that this period's row has forgotten.
+        if priced.get(period.period_start, 0) >= draft.revision:
+            draft = replace(draft, revision=priced[period.period_start] + 1)
         if not (if_complete and draft.missing) and issue(period, draft):
             work.publish(topics.SNAPSHOTS, name, snapshot_messages(draft))
             work.tell(

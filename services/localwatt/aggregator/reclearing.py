@@ -1,9 +1,9 @@
 """Asking the aggregator for a new revision of periods whose readings have not changed."""
 
-from sqlalchemy import Connection, exists, func, select
+from sqlalchemy import ColumnElement, Connection, exists, func, select
 
 from localwatt.store.database import lock
-from localwatt.store.tables import clearings, market_clocks, markets, periods
+from localwatt.store.tables import clearings, market_clocks, markets, periods, priced_snapshots
 
 
 def clear_again(
@@ -11,7 +11,7 @@ def clear_again(
 ) -> int:
     """Marks closed periods to be cleared on today's configuration, and returns how many.
 
-    With no `starts`, they are those where the solver failed or the last snapshot was never booked.
+    With no `starts`, they are those where the solver failed or the last snapshot is not in force.
     A final period that has been booked stays as it is.
     """
     booked = exists().where(
@@ -28,7 +28,7 @@ def clear_again(
         lock(connection, "aggregator", row.name)
         may_change = periods.c.period_start >= row.final_until
         if starts is None:
-            chosen = ~booked | (failed & may_change)
+            chosen = ~booked | _overtaken(row.name) | (failed & may_change)
         else:
             chosen = periods.c.period_start.between(starts.start, starts.stop - 1) & may_change
         closed = periods.update().where(periods.c.market_id == row.id, periods.c.revision > 0)
@@ -36,3 +36,14 @@ def clear_again(
             closed.where(chosen).values(clear_again=True, revise_at=now)
         ).rowcount
     return marked
+
+
+def _overtaken(market: str) -> ColumnElement[bool]:
+    """A snapshot from before a restore has taken the number of the last one, or a higher one."""
+    priced = priced_snapshots.c
+    other = (priced.revision == periods.c.revision) & (priced.content_id != periods.c.content_id)
+    return exists().where(
+        priced.market == market,
+        priced.period_start == periods.c.period_start,
+        other | (priced.revision > periods.c.revision),
+    )

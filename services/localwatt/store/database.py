@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import URL, Connection, create_engine, event, func, make_url, select
 from sqlalchemy.exc import ArgumentError, DBAPIError, InterfaceError, OperationalError
+from tenacity import retry, retry_if_exception, stop_after_delay, wait_random
 
 from localwatt.errors import InputError
 
@@ -44,6 +45,17 @@ def cause_of(error: BaseException) -> str:
     return " ".join(str(cause).split()) or type(cause).__name__
 
 
+def _is_busy(error: BaseException) -> bool:
+    return getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY")
+
+
+# Turning a new file to WAL fails at once, with no wait, if another process is doing the same.
+@retry(
+    retry=retry_if_exception(_is_busy),
+    wait=wait_random(0.01, 0.1),
+    stop=stop_after_delay(_WAIT_FOR_LOCK_S),
+    reraise=True,
+)
 def _configure_sqlite(connection: sqlite3.Connection, _record: object) -> None:
     connection.isolation_level = None  # Database begins its own transactions
     # Whole rows of entries are appended in order, which larger pages do faster.

@@ -121,10 +121,12 @@ def _columns(table: "tables.Table", defaults: Mapping[str, float]) -> dict[str, 
     from localwatt.market.api import LIMITS, range_fault
 
     columns = {name: table.array(name) for name in defaults}
-    blank = np.isnan(columns["demand_kwh"]) & np.isnan(columns["surplus_kwh"])
-    if blank.any():
-        place = table.place(int(blank.argmax()))
-        raise InputError(f"{place}: demand_kwh and surplus_kwh are both empty; write 0 for none")
+    # A seller may leave its demand empty, and a buyer its surplus. Any other gap is missing data.
+    for name, other in (_QUANTITIES, _QUANTITIES[::-1]):
+        missing = np.isnan(columns[name]) & ~(columns[other] > 0)
+        if missing.any():
+            place = table.place(int(missing.argmax()))
+            raise InputError(f"{place}: {name} has no value; write 0 for none")
     for name, values in columns.items():
         values[np.isnan(values)] = defaults[name]
         least, most = LIMITS[name]

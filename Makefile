@@ -7,6 +7,7 @@ demo: install
 	$(BIN)/localwatt demo
 
 test: install
+	$(BIN)/python -c "from localwatt.market.solve import warm_up; warm_up()"  # compiles once
 	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: install

@@ -8,7 +8,6 @@ from contextlib import closing, contextmanager
 
 import faust
 import psutil
-import pytest
 from structlog.testing import capture_logs
 
 from localwatt.events.records import Outgoing
@@ -20,9 +19,6 @@ from localwatt.runtime.kafka_client import KafkaBroker
 from localwatt.runtime.settings import KafkaSettings
 from localwatt.settlement.service import Settlement
 from support import wait_until
-
-# A hung consumer's thread is ended by cancelling it.
-pytestmark = pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
 
 
 @contextmanager
@@ -60,7 +56,9 @@ def test_messages_flow_again_after_faust_has_crashed(tmp_path):
             assert membership.has_joined
 
 
-def test_a_join_that_hangs_is_tried_again_with_back_off_and_leaves_nothing_behind(tmp_path):
+def test_a_hung_join_is_tried_again_with_back_off_and_leaves_nothing_behind(tmp_path, monkeypatch):
+    monkeypatch.setattr(threading, "excepthook", lambda fault: None)  # pytest's would keep each app
+
     def apps():
         gc.collect()
         return sum(type(found).__base__ is faust.App for found in gc.get_objects())

@@ -41,7 +41,7 @@ _STOPPED_SOLVER_S = 10  # a solver killed twice on one period gives it up, by de
 
 def write_markets(folder):
     rows = [f"{market},{meter}" for market in MARKETS for meter in METERS]
-    (folder / "roster.csv").write_text("\n".join(["market,meter_id", *rows]))
+    (folder / "roster.csv").write_text("\n".join(["market,meter_id", *rows, ""]))
     tables = [
         f'[markets.{market}]\nmode = "{("npo", "po")[number % 2]}"\n'
         "deadline_s = 1\nsilence_s = 3\nrevision_delay_s = 1\ncutoff_days = 3000"

@@ -13,7 +13,7 @@ from support.pipeline import NOON, write_config
 def write_market(folder, meters, name_length=12):
     """Returns the configuration of one market, elm, and its meters' names."""
     names = [f"meter-{number:0{name_length - 6}}" for number in range(meters)]
-    return write_config(folder, "cutoff_days = 3000", "\n".join(["meter_id", *names])), names
+    return write_config(folder, "cutoff_days = 3000", "\n".join(["meter_id", *names, ""])), names
 
 
 def hour_of_readings(names, hour):
@@ -37,7 +37,12 @@ def in_messages(readings, batch_size=1000):
 class FastProducer:
     def __init__(self, address):
         self._producer = Producer(
-            {"bootstrap.servers": address, "compression.type": "zstd", "enable.metrics.push": False}
+            {
+                "bootstrap.servers": address,
+                "compression.type": "zstd",
+                "enable.metrics.push": False,
+                "log_level": 3,
+            }
         )
 
     def send(self, messages, partitions=4):

@@ -1,9 +1,9 @@
 """From messages to readings. One bad reading does not take its batch with it."""
 
+import struct
 from bisect import bisect_right
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 from datetime import datetime
-from operator import attrgetter
 
 import msgspec
 import numpy as np
@@ -14,7 +14,7 @@ from localwatt.config.market import Market
 from localwatt.events.limits import MAX_BATCH_READINGS, MAX_MESSAGE_BYTES
 from localwatt.events.messages import Reading, ReadingBatch, RejectionReason
 from localwatt.events.records import Record, Rejection
-from localwatt.market.types import Ints
+from localwatt.market.types import Floats, Ints
 
 _UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
 _SCRAP_BYTES = 50  # half the shortest reading
@@ -109,21 +109,35 @@ class Intake:
         everything = len(places) == len(self.readings)
         some = self.readings if everything else [self.readings[p] for p in places.tolist()]
 
-        def whole(name: str) -> Ints:
-            return np.fromiter(map(attrgetter(name), some), np.int64, len(some))
-
-        start, end = (
-            np.fromiter(map(datetime.timestamp, map(attrgetter(name), some)), float, len(some))
-            for name in ("start", "end")
-        )
+        start, end = _seconds([r.start for r in some]), _seconds([r.end for r in some])
         index = market.roster.index
         columns = Columns(
-            meter=np.array([index.get(reading.meter, -1) for reading in some], np.int64),
+            meter=_whole([index.get(r.meter, -1) for r in some]),
             start=start.astype(np.int64),
             end=end.astype(np.int64),
-            version=whole("version"),
-            imported=whole("import_micro_kwh"),
-            exported=whole("export_micro_kwh"),
-            withdrawn=whole("withdrawn"),
+            version=_whole([r.version for r in some]),
+            imported=_whole([r.import_micro_kwh for r in some]),
+            exported=_whole([r.export_micro_kwh for r in some]),
+            withdrawn=_whole([r.withdrawn for r in some]),
         )
         return columns, (start != columns.start) | (end != columns.end)
+
+    def market_numbers(self, numbers: Mapping[str, int]) -> Ints:
+        """Each reading's market, with -1 for one that is not configured."""
+        names = [reading.market for reading in self.readings]
+        if names and names.count(names[0]) == len(names):
+            return np.full(len(names), numbers.get(names[0], -1))
+        return _whole([numbers.get(name, -1) for name in names])
+
+
+def _whole(values: Sequence[int]) -> Ints:
+    return np.frombuffer(struct.pack(f"{len(values)}q", *values), np.int64)  # np.array is slower
+
+
+def _seconds(instants: Sequence[datetime]) -> Floats:
+    """Converts each run of equal instants once: comparing two is ten times quicker."""
+    column = np.fromiter(instants, object, len(instants))
+    differs = np.ones(len(column), np.bool_)
+    differs[1:] = column[1:] != column[:-1]
+    distinct = np.fromiter(map(datetime.timestamp, column[differs]), np.float64)
+    return distinct[np.cumsum(differs) - 1]

@@ -55,7 +55,7 @@ class Aggregator(Service):
 
     def prepare(self, database: Database, records: Sequence[Record]) -> Step:
         intake = Intake(records, self._markets)
-        numbers = np.array([self._numbers.get(r.market, -1) for r in intake.readings], np.int64)
+        numbers = intake.market_numbers(self._numbers)
         from_topic = {topic: intake.came_from(topic) for topic in self.topics}
         screened = []
         for number, places in rd.groups(numbers):

@@ -129,8 +129,10 @@ class _Session(threading.Thread):
             self._assign(None)
 
         app.agent(app.topic(*engine.service.topics), name=engine.service.name)(hand_over)
-        app.on_partitions_assigned.connect(assigned)
-        app.on_partitions_revoked.connect(revoked)
+        # Faust keeps receivers on its class, where a strong reference would outlive the app.
+        self._receivers = assigned, revoked
+        app.on_partitions_assigned.connect(assigned, weak=True)
+        app.on_partitions_revoked.connect(revoked, weak=True)
         return app
 
     def _assign(self, partitions: list[Partition] | None) -> None:

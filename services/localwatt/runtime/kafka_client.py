@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import accumulate
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
@@ -102,22 +101,24 @@ class KafkaBroker:
             if consumer.assignment() != {wanted}:
                 consumer.assign([wanted])
             consumer.seek(wanted, offset)
-            give_up = time.monotonic() + _READ_WAIT_S
-            while time.monotonic() < give_up:
+            records: list[Record] = []
+            reached, size, give_up = offset, 0, time.monotonic() + _READ_WAIT_S
+            # One fetch may bring a single message, or any amount once it is decompressed.
+            while len(records) < most and time.monotonic() < give_up:
                 try:
-                    found = consumer.poll(200, max_records=most).get(wanted, [])
+                    found = consumer.poll(200, max_records=most - len(records)).get(wanted, [])
                 except OffsetOutOfRangeError:
                     break
-                # A fetch is limited by its compressed size alone.
-                sizes = accumulate((len(message.value or b"") for message in found), initial=0)
-                found = [
-                    m for m, size in zip(found, sizes, strict=False) if size < _MOST_READ_BYTES
-                ]
-                # Transaction markers take up offsets, so the position can move with no records.
-                reached = found[-1].offset + 1 if found else consumer.position(wanted, _TIMEOUT_MS)
-                if reached and reached > offset:
-                    return [Record(*partition, m.offset, m.value or b"") for m in found], reached
-        return [], offset
+                for message in found:
+                    records.append(Record(*partition, message.offset, message.value or b""))
+                    reached, size = message.offset + 1, size + len(records[-1].value)
+                    if size >= _MOST_READ_BYTES:
+                        return records, reached
+                if not found:  # transaction markers take up offsets, yet are no records
+                    reached = consumer.position(wanted, _TIMEOUT_MS) or reached
+                if reached > offset and reached >= (consumer.highwater(wanted) or 0):
+                    break
+        return records, reached
 
     def send(self, messages: Sequence[Outgoing]) -> None:
         with self._client(

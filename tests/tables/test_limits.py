@@ -68,6 +68,13 @@ def test_a_sheet_with_one_far_cell_is_not_laid_out_in_memory(refusal):
     assert "cells in a sheet" in refusal(out.getvalue())
 
 
+def test_one_long_text_in_many_cells_is_not_read_out(refusal):
+    out = io.BytesIO()
+    with xlsxwriter.Workbook(out, {"in_memory": True}) as book:
+        book.add_worksheet().write_column("A1", ["meter_id", *["x" * 32_000] * 13_000])
+    assert "400 MB of text in its cells" in refusal(out.getvalue())
+
+
 def test_an_endless_line_is_refused(refusal):
     assert "longer than the limit" in refusal(b"meter_id\n" + ZEROS * 3)
 

@@ -13,6 +13,9 @@ from localwatt.tables import limits
 from localwatt.tables.archives import Allowance, members
 
 _CELL = re.compile(rb"""\sr=["']([A-Za-z]+)([0-9]+)["']""")
+_SHARED_TEXT = re.compile(rb"<(?:\w+:)?si[\s/>]")
+_SHARED_CELL = re.compile(rb"""\st=["']s["'][^<]{0,200}<(?:\w+:)?v>\s*([0-9]{1,12})""")
+_SHORT_TEXT_BYTES = 100
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
@@ -27,6 +30,7 @@ def write_sheets(
 
     copy = scratch.with_suffix(".xlsx")
     _copy_checked(name, archive, copy, allowance)
+    _refuse_repeated_text(name, copy)
     sheets = []
     try:
         book = fastexcel.read_excel(copy)
@@ -74,6 +78,26 @@ def _checked_sheet(name: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
         # It also reads #DIV/0! as an empty cell. As text, the error is seen and named.
         yield tags.replace(b' t="e"', b' t="str"') + bracket
     yield rest
+
+
+def _refuse_repeated_text(name: str, copy: Path) -> None:
+    """A text is stored once but read out for each cell, so a small file can fill the memory."""
+    with zipfile.ZipFile(copy) as book:
+        tables = [part for part in book.namelist() if part.lower().endswith("sharedstrings.xml")]
+        long: dict[int, int] = {}
+        for table in tables:
+            texts = book.read(table)
+            starts = itertools.chain(
+                (m.start() for m in _SHARED_TEXT.finditer(texts)), [len(texts)]
+            )
+            for number, (start, end) in enumerate(itertools.pairwise(starts)):
+                if end - start > _SHORT_TEXT_BYTES:
+                    long[number] = end - start
+        read_out = 0
+        for part in book.namelist() if long else ():
+            read_out += sum(long.get(int(m[1]), 0) for m in _SHARED_CELL.finditer(book.read(part)))
+    if read_out > limits.MAX_WORKBOOK_BYTES:
+        raise _too_large(name, f"{limits.MAX_WORKBOOK_BYTES // limits.MB} MB of text in its cells")
 
 
 def _column_number(letters: bytes) -> int:

@@ -78,7 +78,9 @@ class _KafkaRefusals(logging.Handler):
 
 def _plain(_logger: Any, level: str, event: EventDict) -> str:
     fields = {
-        k: v for k, v in event.items() if k not in ("event", "level", "time", "logger") and v is not None
+        k: v
+        for k, v in event.items()
+        if k not in ("event", "level", "time", "logger") and v is not None
     }
     return f"{level}: {event['event']}" + "".join(f" {k}={v!r}" for k, v in fields.items())
 

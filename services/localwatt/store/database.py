@@ -1,5 +1,6 @@
 """Opening SQLite or PostgreSQL, and transactions that mean the same on both."""
 
+import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,6 +23,9 @@ UNAVAILABLE = (OperationalError, InterfaceError)
 def database_url(location: str | Path) -> URL:
     """A folder, an SQLite file, or an sqlite:// or postgresql:// URL."""
     if "://" not in str(location):
+        # A libpq string would become a folder's name, password and all.
+        if re.search(r"(^|\s)(host|dbname|password)\s*=", str(location)):
+            raise InputError("give the database as a URL, like postgresql://user@host:5432/name")
         path = Path(location)
         is_file = path.is_file() or (not path.is_dir() and path.suffix in (".db", ".sqlite"))
         return URL.create("sqlite", database=str(path if is_file else path / LEDGER_FILE))
@@ -31,7 +35,7 @@ def database_url(location: str | Path) -> URL:
         # The text is not echoed: it may hold a password.
         raise InputError("the database URL is not like postgresql://user@host:5432/name") from None
     if url.get_backend_name() in ("postgresql", "postgres"):
-        if "@" in (url.host or ""):
+        if "@" in f"{url.host}{url.database}{list(url.query)}":
             raise InputError("the database URL has an @ in its password; write it as %40")
         return url.set(drivername="postgresql+psycopg")
     if url.get_backend_name() != "sqlite":

@@ -30,7 +30,8 @@ def test_a_public_file_gives_its_check_figures(name, start, hours, demand, solar
     fields = read(public_data(f"eia/{name}"), region="CISO" if "api" in name else None).fields()
     assert (fields["start"], fields["hours"]) == (f"{start}:00:00Z", hours)
     assert (fields["demand_mwh"], fields["solar_mwh"]) == (demand, solar)
-    assert fields["spikes"] == []
+    # This file's solar sticks at its last daytime value on some nights of October and December.
+    assert len(fields["spikes"]) == (39 if name == "ciso-2019.csv" else 0)
 
 
 def test_real_pages_join_into_one_trace():

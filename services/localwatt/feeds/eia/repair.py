@@ -12,6 +12,7 @@ from localwatt.market.types import Floats
 
 LONGEST_FILLED_HOURS = 3
 _WEEK = 7 * 24 + 1
+_MONTH_DAYS = 29
 _MOST_NAMED = 5
 
 Mask = NDArray[np.bool_]
@@ -71,7 +72,19 @@ def repair_solar(first_start: int, mwh: Floats, demand: Repaired | None) -> Repa
     # Without a whole day there may be no noon to compare with.
     if np.count_nonzero(~np.isnan(mwh)) >= 24:
         absurd |= mwh > 5 * _weekly_quantile(mwh, 0.9) + 10
+    if np.count_nonzero(~np.isnan(mwh)) >= _WEEK:
+        absurd |= _shines_at_night(mwh)
     return _repaired("solar", first_start, mwh, absurd)
+
+
+def _shines_at_night(mwh: Floats) -> Mask:
+    """Half of a usual noon's output, at a time of day that is dark in the weeks around it."""
+    days = np.append(mwh, np.full(-len(mwh) % 24, np.nan)).reshape(-1, 24)
+    by_hour = pl.DataFrame(days, orient="row").fill_nan(None)
+    medians = by_hour.select(pl.all().rolling_median(_MONTH_DAYS, min_samples=5, center=True))
+    usual = medians.to_numpy()
+    noon = np.nan_to_num(usual).max(axis=1, keepdims=True)
+    return np.ravel((usual < noon / 50) & (days > noon / 2 + 10))[: len(mwh)]
 
 
 def _weekly_quantile(mwh: Floats, quantile: float) -> Floats:

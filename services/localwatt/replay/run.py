@@ -11,6 +11,7 @@ from localwatt.aggregator import readings as rd
 from localwatt.aggregator.periods import MarketPeriods, Period, issue
 from localwatt.aggregator.screening import Columns, Screening
 from localwatt.config.market import Market
+from localwatt.errors import InputError
 from localwatt.events.records import Record, Rejection
 from localwatt.feeds.community import Community
 from localwatt.feeds.encoding import readings_of
@@ -22,7 +23,7 @@ from localwatt.replay.blocks import whole_periods
 from localwatt.settlement.ledger import book
 from localwatt.store.accounts import MarketAccounts, mark_simulated
 from localwatt.store.database import Database, lock
-from localwatt.store.tables import IN_FORCE, clearings, counters, rejections
+from localwatt.store.tables import IN_FORCE, clearings, counters, markets, rejections
 from localwatt.store.work import Work, transaction
 
 _SERVICE = "replay"
@@ -40,7 +41,8 @@ def replay(
         connection.execute(rejections.delete().where(rejections.c.service == _SERVICE))
         connection.execute(counters.delete().filter_by(service=_SERVICE, name="rejected"))
         stores = [MarketPeriods(connection, _enrolled(connection, c)) for c in communities]
-        for community in communities:
+        for community, store in zip(communities, stores, strict=True):
+            _refuse_to_mix(database, connection, store, simulated=community.simulated)
             if community.simulated:
                 mark_simulated(connection, community.market.name)
 
@@ -54,11 +56,25 @@ def replay(
             on_progress((done + share) / len(communities))
 
 
+def _refuse_to_mix(
+    database: Database, connection: Connection, store: MarketPeriods, *, simulated: bool
+) -> None:
+    was_simulated = bool(connection.scalar(select(markets.c.simulated).filter_by(id=store.id)))
+    if was_simulated != simulated and store.where(connection, limit=1):
+        kinds = ("meter readings", "simulated homes")
+        raise InputError(
+            f"{database}: market {store.market.name!r} holds {kinds[was_simulated]}, and "
+            f"{kinds[simulated]} would be mixed with them; give another --out"
+        )
+
+
 def _enrolled(connection: Connection, community: Community) -> Market:
     """With no roster, every meter of these files and of earlier runs is a member."""
     market = community.market
     if market.roster.meters:
         return market
+    if community.simulated:  # these homes alone add up to the trace
+        return market.with_meters(community.meters)
     earlier = MarketAccounts.open(connection, market.name).by_meter
     return market.with_meters({*community.meters, *earlier})
 

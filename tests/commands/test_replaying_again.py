@@ -1,0 +1,48 @@
+"""A second replay into the same folder, with other homes, files or members."""
+
+import pytest
+
+from localwatt.errors import InputError
+from localwatt.feeds.community import read_communities
+from localwatt.feeds.options import ReadOptions
+from localwatt.replay.run import replay
+from localwatt.reports.audit import audit
+from localwatt.settlement.summary import summarise
+from localwatt.store.opening import open_ledger
+from localwatt.times import HOUR, iso
+from support.pipeline import NOON
+
+TRACE = "hour_ending_utc,demand_mwh,solar_mwh\n" + "".join(
+    f"{iso(NOON + h * HOUR)},20000,{9000 * (4 < h < 12)}\n" for h in range(24)
+)
+
+
+def table(first_hour=0, **kwh):
+    rows = (f"{m},{iso(NOON + (first_hour + h) * HOUR)},{kwh[m]}\n" for m in kwh for h in (0, 1))
+    return "meter_id,start,net_kwh\n" + "".join(rows)
+
+
+def replayed(folder, text, homes=None, config=None):
+    """The summary and the notes."""
+    file = folder.with_suffix(".csv")
+    file.write_text(text)
+    with open_ledger(folder, create=True) as database:
+        notes = replay(database, read_communities([file], ReadOptions(), config, {}, homes, 0))
+        with database.reading() as connection:
+            assert not audit(connection)
+            return summarise(connection), notes
+
+
+def test_fewer_simulated_homes_take_the_place_of_more(tmp_path):
+    fresh = replayed(tmp_path / "fresh", TRACE, homes=10)
+    assert replayed(tmp_path / "books", TRACE, homes=40)[0].volume_kwh > fresh[0].volume_kwh > 0
+    assert replayed(tmp_path / "books", TRACE, homes=10) == fresh
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_simulated_homes_never_trade_with_real_ones(tmp_path, step):
+    first, second = [TRACE, table(a=1, b=-1)][::step]
+    before = replayed(tmp_path / "books", first)
+    with pytest.raises(InputError, match="another --out"):
+        replayed(tmp_path / "books", second)
+    assert replayed(tmp_path / "books", first) == before

@@ -10,7 +10,7 @@ from localwatt.reports.audit import audit
 from localwatt.settlement.summary import summarise
 from localwatt.store.opening import open_ledger
 from localwatt.times import HOUR, iso
-from support.pipeline import NOON
+from support.pipeline import NOON, write_config
 
 TRACE = "hour_ending_utc,demand_mwh,solar_mwh\n" + "".join(
     f"{iso(NOON + h * HOUR)},20000,{9000 * (4 < h < 12)}\n" for h in range(24)
@@ -46,3 +46,13 @@ def test_simulated_homes_never_trade_with_real_ones(tmp_path, step):
     with pytest.raises(InputError, match="another --out"):
         replayed(tmp_path / "books", second)
     assert replayed(tmp_path / "books", first) == before
+
+
+def test_a_period_whose_members_have_all_been_struck_off_is_taken_back(tmp_path):
+    readings, joins = table(a=1, b=-1), iso(NOON + HOUR)
+    config = write_config(tmp_path, roster="meter_id\na\nb\n")
+    assert replayed(tmp_path / "books", readings, config=config)[0].cleared == 2
+    write_config(tmp_path, roster=f"meter_id,joins\na,{joins}\nb,{joins}\n")
+    again, _ = replayed(tmp_path / "books", readings, config=config)
+    fresh, _ = replayed(tmp_path / "fresh", readings, config=config)
+    assert (again.cleared, again.balances_digest) == (1, fresh.balances_digest)

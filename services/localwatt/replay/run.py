@@ -98,11 +98,18 @@ def _screened(
             readings[[rd.IMPORTED, rd.EXPORTED, rd.WITHDRAWN], place] = 0, 0, 1
             usable[place] = True
     places = np.flatnonzero(usable)
-    return {s: readings[:, places[some]] for s, some in rd.groups(screening.period[places])}
+    given = {s: readings[:, places[some]] for s, some in rd.groups(screening.period[places])}
+    # An earlier run may have booked a period whose readings today's roster refuses one and all.
+    refused = np.setdiff1d(screening.period[~usable], list(given)).tolist()
+    return dict(
+        sorted((dict.fromkeys(store.stored(work.connection, refused), rd.NONE) | given).items())
+    )
 
 
 def _as_corrections(given: Ints, stored: Ints) -> Ints:
     """Files carry no versions: a meter with any changed row gets a new one on all its rows."""
+    if given.shape[1] == 0:
+        return given
     if stored.shape[1] == 0:
         given[rd.VERSION] = 1
         return given

@@ -56,3 +56,13 @@ def test_a_period_whose_members_have_all_been_struck_off_is_taken_back(tmp_path)
     again, _ = replayed(tmp_path / "books", readings, config=config)
     fresh, _ = replayed(tmp_path / "fresh", readings, config=config)
     assert (again.cleared, again.balances_digest) == (1, fresh.balances_digest)
+
+
+def test_what_stays_from_earlier_runs_is_pointed_out(tmp_path):
+    books = tmp_path / "books"
+    assert replayed(books, table(a=1, b=-1))[1] == []
+    assert replayed(books, table(a=2, b=-1))[1] == []
+    summary, (meters, periods) = replayed(books, table(first_hour=1, a=2, renamed=-1))
+    assert summary.periods == 3
+    assert "1, such as 'b'" in meters
+    assert periods.startswith("Periods") and ": 1." in periods

@@ -1,11 +1,11 @@
 """Screening, closing, clearing and booking whole periods, one transaction at a time."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from time import time
 
 import msgspec
 import numpy as np
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
 from localwatt.aggregator import readings as rd
 from localwatt.aggregator.periods import MarketPeriods, Period, issue
@@ -23,7 +23,7 @@ from localwatt.replay.blocks import whole_periods
 from localwatt.settlement.ledger import book
 from localwatt.store.accounts import MarketAccounts, mark_simulated
 from localwatt.store.database import Database, lock
-from localwatt.store.tables import IN_FORCE, clearings, counters, markets, rejections
+from localwatt.store.tables import IN_FORCE, clearings, counters, markets, periods, rejections
 from localwatt.store.work import Work, transaction
 
 _SERVICE = "replay"
@@ -34,8 +34,11 @@ def replay(
     database: Database,
     communities: list[Community],
     on_progress: Callable[[float], None] = lambda share: None,
-) -> None:
-    """Each transaction settles whole periods, so a killed run has only to be started again."""
+) -> list[str]:
+    """Each transaction settles whole periods, so a killed run has only to be started again.
+
+    Returns notes on what earlier runs left in the ledger.
+    """
     with database.writing() as connection:
         # The files are read afresh, and what an earlier run refused may since have been mended.
         connection.execute(rejections.delete().where(rejections.c.service == _SERVICE))
@@ -46,14 +49,37 @@ def replay(
             if community.simulated:
                 mark_simulated(connection, community.market.name)
 
+    settled = 0
     for done, (community, store) in enumerate(zip(communities, stores, strict=True)):
         source, index = community.source, store.market.roster.index
         meter_of = np.array([index.get(name, -1) for name in source.meters], np.int64)
         for block in whole_periods(community.blocks(), store.market):
             with transaction(database, _SERVICE, time(), owner=None) as work:
-                _settle(work, store, _screened(work, store, community, block, meter_of))
+                given = _screened(work, store, community, block, meter_of)
+                _settle(work, store, given)
+            settled += len(given)
             share = (int(block.end[-1]) - source.start) / (source.end - source.start)
             on_progress((done + share) / len(communities))
+    with database.reading() as connection:
+        return list(_left_from_earlier(connection, communities, stores, settled))
+
+
+def _left_from_earlier(
+    connection: Connection, communities: list[Community], stores: list[MarketPeriods], settled: int
+) -> Iterator[str]:
+    """A renamed meter or market, or a mended time zone, would otherwise count twice unnoticed."""
+    cure = "They stay, and count in the summary; give another --out to start afresh."
+    absent = [
+        meter
+        for community, store in zip(communities, stores, strict=True)
+        if not community.market.roster.meters
+        for meter in sorted(store.market.roster.index.keys() - set(community.meters))
+    ]
+    if absent:
+        yield f"Meters of earlier runs only: {len(absent):,}, such as {absent[0]!r}. {cure}"
+    held = connection.execute(select(func.count()).select_from(periods)).scalar_one()
+    if held > settled:
+        yield f"Periods of earlier runs only: {held - settled:,}. {cure}"
 
 
 def _refuse_to_mix(

@@ -56,6 +56,8 @@ def replay(
     with open_ledger(out / LEDGER_FILE, create=True) as database:
         with Progress(console=progress, redirect_stdout=False) as bar:
             task = bar.add_task("Settling", total=1)
-            run(database, communities, lambda share: bar.update(task, completed=share))
+            notes = run(database, communities, lambda share: bar.update(task, completed=share))
             bar.update(task, completed=1)
+        for note in notes:
+            progress.print(f"note: {note}", soft_wrap=True)
         finish(database, out, as_json=as_json)

@@ -58,7 +58,8 @@ def read_communities(
     """Reads and validates everything before anything is written or sent."""
     if market and config is None:
         raise InputError("--market chooses one of the markets of --config")
-    markets = only_market(load_markets(config, overrides), market)
+    described = load_markets(config, overrides)
+    markets = only_market(described, market)
     zones = {market.settings.timezone for market in markets.values()}
     if reading.timezone is None and len(zones) == 1:
         reading = replace(reading, timezone=zones.pop())
@@ -71,6 +72,8 @@ def read_communities(
         communities = [_simulated(found, m, homes, seed, zone) for m in markets.values()]
     elif homes is not None:
         raise InputError(f"{files[0]}: holds meter readings, and --homes is for EIA traces")
+    elif market:
+        communities = [_share_of(found, markets[market], described)]
     else:
         communities = _shared_out(found, markets, config)
     for community in communities:
@@ -153,6 +156,15 @@ def _shared_out(
     if len(names) == 1:
         return [Community(markets[names[0]], source)]
     return [Community(markets[name], source, [m == name for m in of_meter]) for name in names]
+
+
+def _share_of(source: MeterSource, market: Market, markets: Mapping[str, Market]) -> Community:
+    """A meter in no roster goes along, so that it is rejected where the operator will see it."""
+    if source.markets is not None:
+        return Community(market, source, [name == market.name for name in source.markets])
+    enrolled = {meter for other in markets.values() for meter in other.roster.meters}
+    elsewhere = enrolled.difference(market.roster.meters)
+    return Community(market, source, [meter not in elsewhere for meter in source.meters])
 
 
 def _market_of(meter: str, markets: Mapping[str, Market], config: Path | None) -> str:

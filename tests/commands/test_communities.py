@@ -1,0 +1,38 @@
+"""Where a configuration meets meter files: whose meter it is, and on which clock."""
+
+import pytest
+
+from localwatt.errors import InputError
+from localwatt.feeds.community import read_communities
+from localwatt.feeds.options import ReadOptions
+from support.pipeline import write_config
+
+ROSTER = "market,meter_id\nelm,a\nelm,both\noak,b\noak,both\n"
+
+
+def read(config, text, market=None, **options):
+    file = config.with_name("readings.csv")
+    file.write_text(text)
+    return read_communities([file], ReadOptions(**options), config, {}, None, 0, market)
+
+
+def imports(community):
+    names = community.source.meters
+    pairs = (zip(b.meter, b.imported / 1e6, strict=True) for b in community.blocks())
+    return [(names[meter], kwh) for some in pairs for meter, kwh in some]
+
+
+def test_one_market_is_fed_its_own_meters_and_strangers_but_not_another_s(tmp_path):
+    config = write_config(tmp_path, "[markets.oak]", ROSTER)
+    rows = "".join(f"{meter},2024-06-01T12:00Z,1\n" for meter in ("a", "b", "both", "new"))
+    (oak,) = read(config, f"meter_id,start,net_kwh\n{rows}", "oak")
+    assert (oak.market.name, imports(oak)) == ("oak", [("b", 1), ("both", 1), ("new", 1)])
+
+
+def test_one_market_is_chosen_from_a_market_column(tmp_path):
+    config = write_config(tmp_path, "[markets.oak]", ROSTER)
+    elm = "market,meter_id,start,net_kwh\nelm,both,2024-06-01T12:00Z,1\n"
+    (oak,) = read(config, f"{elm}oak,both,2024-06-01T12:00Z,2\n", "oak")
+    assert (oak.market.name, imports(oak)) == ("oak", [("both", 2)])
+    with pytest.raises(InputError, match="no readings for market 'oak'"):
+        read(config, elm, "oak")

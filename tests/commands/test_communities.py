@@ -5,6 +5,8 @@ import pytest
 from localwatt.errors import InputError
 from localwatt.feeds.community import read_communities
 from localwatt.feeds.options import ReadOptions
+from localwatt.times import iso
+from support.meter_files import PGE
 from support.pipeline import write_config
 
 ROSTER = "market,meter_id\nelm,a\nelm,both\noak,b\noak,both\n"
@@ -36,3 +38,15 @@ def test_one_market_is_chosen_from_a_market_column(tmp_path):
     assert (oak.market.name, imports(oak)) == ("oak", [("both", 2)])
     with pytest.raises(InputError, match="no readings for market 'oak'"):
         read(config, elm, "oak")
+
+
+def test_a_market_s_zone_is_only_for_files_that_tell_none(tmp_path):
+    config = write_config(tmp_path, 'timezone = "UTC"')
+
+    def start(text, **options):
+        return iso(read(config, text, **options)[0].source.start)[8:16]
+
+    assert start(PGE) == "03T06:30"
+    assert start(PGE, timezone="UTC") == "02T23:30"
+    write_config(tmp_path, 'timezone = "Europe/Berlin"')
+    assert start("meter_id,start,net_kwh\na,2024-06-01 12:00,1\n") == "01T10:00"

@@ -62,7 +62,7 @@ def read_communities(
     markets = only_market(described, market)
     zones = {market.settings.timezone for market in markets.values()}
     if reading.timezone is None and len(zones) == 1:
-        reading = replace(reading, timezone=zones.pop())
+        reading = replace(reading, timezone=zones.pop(), timezone_is_assumed=True)
     found = read_files(files, reading)
     zone = reading.timezone or found.timezone
     if zone and config is None:

@@ -13,6 +13,7 @@ class ReadOptions(TableOptions):
     adjustable: bool = True
     region: str | None = None
     timezone: str | None = None
+    timezone_is_assumed: bool = False  # it is a market's, and yields to a utility's own
     unit: Unit | None = None
     labels: Literal["start", "end"] | None = None
     values: Literal["intervals", "cumulative"] | None = None

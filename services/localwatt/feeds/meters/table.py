@@ -37,7 +37,9 @@ class _TableReader:
         self._timing = timing = Timing(sheet, sample, options, publisher.date_order)
         self._layout = layout = find_layout(sheet, sample, timing.columns)
         self._energy = energy = EnergyReader(sheet, layout, sample, options, publisher.unit)
-        self._zone = "UTC" if timing.is_utc else options.timezone or publisher.timezone
+        self._given_zone = None if options.timezone_is_assumed else options.timezone
+        zone = self._given_zone or publisher.timezone or options.timezone
+        self._zone = "UTC" if timing.is_utc else zone
         self._local: LocalTime | None = None
         self._lone_meter = None
         if layout.meter is None and None in layout.series:
@@ -130,8 +132,9 @@ class _TableReader:
         self._origin.time_convention = f"{self._zone}; {self._marks}"
         if not self._timing.is_utc:
             self._origin.timezone = self._zone
-            if not self._intake.options.timezone:
-                self._sheet.note(f"Times are taken as {self._zone}, the utility's zone.")
+            if not self._given_zone:
+                whose = "utility" if self._publisher.timezone else "market"
+                self._sheet.note(f"Times are taken as {self._zone}, the {whose}'s zone.")
         has_end = self._timing.has_end and not self._origin.cumulative
         labels_end = self._timing.labels_end
         self._local = LocalTime(self._intake, zone_named(self._zone), labels_end, has_end)

@@ -50,3 +50,18 @@ def test_a_market_s_zone_is_only_for_files_that_tell_none(tmp_path):
     assert start(PGE, timezone="UTC") == "02T23:30"
     write_config(tmp_path, 'timezone = "Europe/Berlin"')
     assert start("meter_id,start,net_kwh\na,2024-06-01 12:00,1\n") == "01T10:00"
+
+
+def test_a_tariff_is_not_silently_put_on_utc_when_the_files_keep_local_time(tmp_path):
+    peak = '[[markets.elm.tariffs]]\nhours = "16:00-21:00"\nretail = 32'
+    with pytest.raises(InputError, match='timezone = "America/Los_Angeles"'):
+        read(write_config(tmp_path, peak), PGE)
+    assert read(write_config(tmp_path, f'timezone = "UTC"\n{peak}'), PGE)
+    assert read(write_config(tmp_path), PGE)
+
+
+def test_periods_off_the_meters_hour_point_to_the_setting_that_moves_them(tmp_path):
+    hourly = "meter_id,start,net_kwh\na,2024-06-01 12:00,1\na,2024-06-01 13:00,1\n"
+    with pytest.raises(InputError, match=r"timezone in .*markets\.toml"):
+        read(write_config(tmp_path), hourly, timezone="Asia/Kolkata")
+    assert read(write_config(tmp_path, 'timezone = "Asia/Kolkata"'), hourly)

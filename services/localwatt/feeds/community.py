@@ -77,8 +77,18 @@ def read_communities(
     else:
         communities = _shared_out(found, markets, config)
     for community in communities:
-        _refuse_if_nothing_fits(community, files)
+        _refuse_tariffs_with_no_zone(community.market, zone)
+        _refuse_if_nothing_fits(community, files, config)
     return communities
+
+
+def _refuse_tariffs_with_no_zone(market: Market, zone: str | None) -> None:
+    """The services would keep UTC, so the files' zone cannot stand in."""
+    if market.settings.tariffs and market.settings.timezone is None and zone not in (None, "UTC"):
+        raise InputError(
+            f"{market.place}: its tariffs would follow UTC, and the files keep another clock; "
+            f'set timezone = "{zone}", or "UTC" if that is meant'
+        )
 
 
 def _simulated(
@@ -177,7 +187,9 @@ def _market_of(meter: str, markets: Mapping[str, Market], config: Path | None) -
     return found[0]
 
 
-def _refuse_if_nothing_fits(community: Community, files: Sequence[Path]) -> None:
+def _refuse_if_nothing_fits(
+    community: Community, files: Sequence[Path], config: Path | None
+) -> None:
     """A stray reading is rejected and counted, but daily data would be rejected whole."""
     market, first = community.market, None
     for block in community.blocks():
@@ -188,10 +200,11 @@ def _refuse_if_nothing_fits(community: Community, files: Sequence[Path]) -> None
         raise InputError(f"{files[0]}: holds no readings for market {market.name!r}")
     minutes = int(first.end[0] - first.start[0]) / 60
     length = f"{minutes / 60:g} hours" if minutes > 60 else f"{minutes:g} minutes"
+    setting = f"timezone in {config}" if config else "--timezone"
     cure = (
         "the data is too coarse to clear"
         if minutes > market.settings.period_minutes
-        else "periods start on the local hour, so give the meters' --timezone"
+        else f"periods start on the local hour, so give the meters' {setting}"
     )
     raise InputError(
         f"{files[0]}: no reading fits a {market.settings.period_minutes}-minute period (the first "

@@ -6,8 +6,9 @@ import json
 import pytest
 
 from localwatt.events import topics
+from localwatt.store.tables import rejections
 from localwatt.times import HOUR
-from support.pipeline import NOON, TODAY, hour_of, reading
+from support.pipeline import NOON, TODAY, MemoryBroker, hour_of, reading
 
 ALL = {"a": 1, "b": -3, "c": 1.5}
 
@@ -175,3 +176,14 @@ def test_no_home_always_has_the_lowest_priority(pipeline):
     market.send(*(hour_of(ALL, hour) for hour in range(24)))
     priorities = [s["participants"]["priority"] for s in market.snapshots()]
     assert {row.index(min(row)) for row in priorities} == {0, 1, 2}
+
+
+def test_a_resent_reading_is_listed_again_though_a_new_broker_gives_it_its_old_offset(pipeline):
+    market = pipeline()
+    market.send(reading("stranger", 1))
+    with market.database.writing() as connection:
+        connection.execute(rejections.update().values(resent_at=TODAY))
+    assert market.summary().rejected == 0
+    market = pipeline(broker=MemoryBroker("another"))
+    market.send(reading("stranger", 1))
+    assert market.summary().rejected == len(market.rejected()) == 1

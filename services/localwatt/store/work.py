@@ -15,7 +15,7 @@ from localwatt.events.limits import MAX_PART_BYTES
 from localwatt.events.messages import MessageRejected
 from localwatt.events.periods import content_id
 from localwatt.events.records import Outgoing, Rejection
-from localwatt.store.bulk import insert_new, insert_or_update
+from localwatt.store.bulk import insert_or_update, upsert
 from localwatt.store.database import Database
 from localwatt.store.tables import counters, outbox, rejections
 from localwatt.times import as_datetime
@@ -91,7 +91,12 @@ def _store_rejections(work: Work) -> None:
         }
     if not rows:
         return
-    insert = insert_new(work.connection, rejections)
+    # A new broker can give a resent message its old offset, and so its old id.
+    insert = upsert(work.connection, rejections).on_conflict_do_update(
+        index_elements=[rejections.c.id],
+        set_={"resent_at": None, "rejected_at": work.now},
+        where=rejections.c.resent_at.is_not(None),
+    )
     new = work.connection.scalars(insert.returning(rejections.c.id), list(rows.values())).all()
     kinds: dict[tuple[str | None, str], list[str]] = {}
     for row in map(rows.__getitem__, new):

@@ -1,8 +1,8 @@
 """The aggregator's readings per second against those of a Faust agent that only decodes.
 
-    python benchmarks/aggregator.py [--rounds 3] [--meters 1000]
+    python benchmarks/aggregator.py [--rounds 3] [--meters 1000] [--minutes 15]
 
-Each worker is a process in its consumer group. It is frozen while a round of hourly readings is
+Each worker is a process in its consumer group. It is frozen while a round of readings is
 put in the topic, and timed from its thaw until the last one is decoded or, for the aggregator,
 committed with its period's snapshot. The table has each worker's median round.
 """
@@ -23,8 +23,8 @@ from localwatt.events.topics import READINGS
 from localwatt.runtime.faust_app import consumer_app
 from localwatt.runtime.settings import KafkaSettings
 
-# Readings in a message: readings in a round, and the target.
-ROUNDS = {1000: (600_000, "33%"), 1: (20_000, "70%")}
+# By readings in a message: readings in a round, and the target.
+ROUNDS = {1000: (1_000_000, "33%"), 1: (32_000, "70%")}
 SESSION_TIMEOUT_S = 30  # longer than any freeze
 
 
@@ -47,7 +47,7 @@ async def only_decode(address, scratch, per_round):
     await asyncio.Event().wait()
 
 
-def measure(database_url, batch_size, meters, rounds):
+def measure(database_url, batch_size, meters, per_hour, rounds):
     """Readings per second, and per second of the worker's CPU. No database means the baseline."""
     import psutil
     from sqlalchemy import func, select
@@ -56,7 +56,8 @@ def measure(database_url, batch_size, meters, rounds):
     from support import load, wait_until
     from support.stack import Worker, stack
 
-    hours = max(1, ROUNDS[batch_size][0] // meters)
+    hours = max(1, ROUNDS[batch_size][0] // meters // per_hour)
+    per_round = hours * meters * per_hour
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         config, names = load.write_market(folder, meters)
@@ -66,7 +67,7 @@ def measure(database_url, batch_size, meters, rounds):
                 worker = running.start("aggregator", **timeout)
                 wait_until(worker.is_ready, "the aggregator")
             else:
-                command = [sys.executable, __file__, running.address, scratch, str(hours * meters)]
+                command = [sys.executable, __file__, running.address, scratch, str(per_round)]
                 worker = Worker([*command, "--baseline"], folder / "baseline.log", None)
                 running.workers.append(worker)
             closed = select(func.count()).where(periods.c.revision > 0)
@@ -83,10 +84,13 @@ def measure(database_url, batch_size, meters, rounds):
                 messages = [
                     message
                     for hour in range(done * hours, (done + 1) * hours)
-                    for message in load.in_messages(load.hour_of_readings(names, hour), batch_size)
+                    for message in load.in_messages(
+                        load.hour_of_readings(names, hour, per_hour), batch_size
+                    )
                 ]
                 worker.freeze()
                 producer.send(messages)
+                time.sleep(0.2)  # the fetch that it had begun must run out, or it would be timed
                 began, cpu_before = time.monotonic(), sum(process.cpu_times()[:2])
                 worker.thaw()
                 while rounds_done() <= done:
@@ -94,11 +98,12 @@ def measure(database_url, batch_size, meters, rounds):
                         raise RuntimeError(worker.log.read_text()[-2000:])
                     time.sleep(0.03)
                 spent = time.monotonic() - began, sum(process.cpu_times()[:2]) - cpu_before
-                rates.append([hours * meters / seconds for seconds in spent])
+                rates.append([per_round / seconds for seconds in spent])
+            producer.close()
 
             with running.database.reading() as connection:
                 accepted = connection.scalar(select(counters.c.value).filter_by(name="accepted"))
-            if database_url and accepted != (rounds + 1) * hours * meters:
+            if database_url and accepted != (rounds + 1) * per_round:
                 raise RuntimeError(f"the aggregator accepted {accepted} readings")
     return [statistics.median(column) for column in zip(*rates[1:], strict=True)]
 
@@ -107,6 +112,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--meters", type=int, default=1000)
+    parser.add_argument(
+        "--minutes", type=int, default=15, choices=[5, 15, 30, 60], help="a reading"
+    )
     parser.add_argument("--batch-size", type=int, choices=ROUNDS, help="this one alone")
     arguments = parser.parse_args()
     sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
@@ -123,7 +131,9 @@ def main():
             }
             baseline = None
             for name, url in workers.items():
-                rates = measure(url, size, arguments.meters, arguments.rounds)
+                rates = measure(
+                    url, size, arguments.meters, 60 // arguments.minutes, arguments.rounds
+                )
                 baseline = baseline or rates
                 shares = [f"{rate / base:.0%}" for rate, base in zip(rates, baseline, strict=True)]
                 judged = [*shares, ROUNDS[size][1]] if url else [""] * 3

@@ -102,6 +102,7 @@ def measure(server, meters, periods):
             rounds.append(one_period(running, producer, readings, workers, timed))
             if hour == 0:
                 before = stored_bytes(running)
+        producer.close()
         figures = {name: statistics.median(r[name] for r in rounds[1:]) for name in rounds[0]}
         figures |= {f"Peak memory: {name}, MB": peak_mb(p) for name, p in processes.items()}
         for name, size in stored_bytes(running).items():
@@ -124,6 +125,7 @@ def memory_over_history(server, periods):
             producer.send([message for hour in hours for message in load.in_messages(hour)])
             wait_until(lambda done=done: booked() == done, "ten more periods")
             sizes[done] = [process.memory_info().rss / 1e6 for process in processes.values()]
+        producer.close()
     print(f"\n| Periods booked | {' | '.join(f'{name}, MB' for name in processes)} |")
     print("|--:" * (1 + len(processes)) + "|")
     for done in sorted({max(10, periods * thirds // 30 * 10) for thirds in (1, 2, 3)}):

@@ -2,16 +2,20 @@
 
 import copy
 import threading
+from contextlib import closing
 
 import pytest
 from sqlalchemy import event, func, select
 from sqlalchemy.exc import DBAPIError
 
 from localwatt.events import parts, topics
-from localwatt.events.records import Partition
+from localwatt.events.records import Outgoing, Partition
 from localwatt.runtime import engine
+from localwatt.runtime.embedded import embedded_broker
 from localwatt.runtime.engine import is_outage
+from localwatt.runtime.kafka_client import KafkaBroker
 from localwatt.runtime.positions import OvertakenError
+from localwatt.runtime.settings import KafkaSettings
 from localwatt.store.database import Database
 from localwatt.store.opening import migrate
 from localwatt.store.tables import positions, waiting_parts
@@ -41,6 +45,23 @@ def catch_up(pipeline):
         for _ in range(3):
             delivery.tick()
             delivery.read_back()
+
+
+def test_reading_back_from_kafka_gives_every_message_in_bounded_steps():
+    values = [bytes([number]) * 900_000 for number in range(12)]
+    with (
+        embedded_broker() as address,
+        closing(KafkaBroker(KafkaSettings([address]), "test")) as broker,
+    ):
+        broker.send([Outgoing(topics.READINGS, b"elm", value) for value in values])
+        (partition,) = (p for p, held in broker.offsets([topics.READINGS]).items() if held)
+        found, offset = [], 0
+        while offset < len(values):
+            records, offset = broker.read(partition, offset, 5000)
+            assert len(records) <= 9
+            found += [record.value for record in records]
+        assert found == values
+        assert broker.read(partition, 50, 5000) == ([], 50)
 
 
 def test_a_worker_that_lost_its_partition_cannot_post(pipeline):

@@ -16,13 +16,14 @@ def write_market(folder, meters, name_length=12):
     return write_config(folder, "cutoff_days = 3000", "\n".join(["meter_id", *names, ""])), names
 
 
-def hour_of_readings(names, hour):
-    net = np.random.default_rng(hour).integers(-2000, 3000, len(names)) * 1000
-    start = np.full(len(names), NOON + hour * HOUR)
+def hour_of_readings(names, hour, per_hour=1):
+    length = HOUR // per_hour
+    start = np.repeat(NOON + hour * HOUR + length * np.arange(per_hour), len(names))
+    net = np.random.default_rng(hour).integers(-2000, 3000, len(start)) * 1000
     block = ReadingBlock(
-        meter=np.arange(len(names)),
+        meter=np.tile(np.arange(len(names)), per_hour),
         start=start,
-        end=start + HOUR,
+        end=start + length,
         imported=np.maximum(net, 0),
         exported=np.maximum(-net, 0),
     )
@@ -44,6 +45,9 @@ class FastProducer:
                 "log_level": 3,
             }
         )
+
+    def close(self):
+        self._producer.close()
 
     def send(self, messages, partitions=4):
         """Spreads them over the partitions, since the embedded broker keeps 5 MB of each."""

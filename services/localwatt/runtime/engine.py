@@ -22,8 +22,8 @@ from localwatt.store.opening import migrate
 
 _TICK_S = 1.0
 # Under load, messages gather for this long, since a transaction costs the same for one or many.
-_GATHER_S = 0.05
-_MOST_WAITING_BYTES = 8_000_000
+_GATHER_S, _GATHER_POLL_S = 0.2, 0.02
+_SMALL_STEP_BYTES, _MOST_WAITING_BYTES = 1_000_000, 8_000_000
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 10.0
 # A frozen server still accepts packets, so no time-out of the connection would tell of it.
 _UNANSWERED_S = 45.0
@@ -157,15 +157,20 @@ class Engine(threading.Thread):
             if self.delivery.read_back():
                 self._note_success()
                 continue
-            began = time.monotonic()
+            began, taken_bytes = time.monotonic(), self._bytes_out
             if records := self._take_waiting():
                 self.delivery.receive(records)
                 self._note_success()
-                if len(records) < self.service.records_per_step and self.has_room():
-                    self.stopping.wait(began + _GATHER_S - time.monotonic())
+                is_small = self._bytes_out - taken_bytes < _SMALL_STEP_BYTES
+                if is_small and len(records) < self.service.records_per_step:
+                    self._gather_until(began + _GATHER_S)
             else:
                 self._note_success()
                 self._wake.wait(next_tick - began)
+
+    def _gather_until(self, end: float) -> None:
+        while self.has_room() and time.monotonic() < end and not self.stopping.wait(_GATHER_POLL_S):
+            pass
 
     def _note_success(self) -> None:
         """A tick alone proves too little: a full disk, say, lets it pass and fails each commit."""

@@ -19,6 +19,7 @@ from localwatt.runtime.engine import Backoff, Engine
 from localwatt.runtime.settings import KafkaSettings
 
 _POLL_S = 0.1
+_FETCH_WAIT_MS = 100
 _FULL_POLL_S = 0.01
 _LEAVE_LIMIT_S, _ABANDON_AFTER_S = 3.0, 1.5
 
@@ -42,12 +43,28 @@ def _credentials(settings: KafkaSettings) -> Any:
     return faust.SSLCredentials(settings.ssl_context) if settings.ssl_context else None
 
 
+def _with_short_fetches(consumer: Any) -> Any:
+    """Faust fixes a fetch's wait at 1.5 s, which the embedded broker sits out in any case."""
+    create = consumer._thread._create_consumer
+
+    def create_client(loop: asyncio.AbstractEventLoop) -> Any:
+        client = create(loop)
+        client._fetch_max_wait_ms = _FETCH_WAIT_MS
+        return client
+
+    consumer._thread._create_consumer = create_client
+    return consumer
+
+
 def consumer_app(group: str, settings: KafkaSettings, scratch: Path) -> faust.App:
     """A Faust app with no web server, no tables and no topics of its own."""
 
     class App(faust.App):
         BootStrategy = _ConsumerOnly
         logger = logging.getLogger("faust")
+
+        def _new_consumer(self) -> Any:
+            return _with_short_fetches(super()._new_consumer())
 
     session_s = settings.session_timeout_s
     return App(

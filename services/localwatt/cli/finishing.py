@@ -1,12 +1,25 @@
-"""How `demo` and `replay` end: the report and the summary."""
+"""What `demo` and `replay` leave in their folder, and the summary that they end with."""
 
+import re
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
 from localwatt.cli.output import print_json, progress, results
+from localwatt.errors import InputError
 from localwatt.reports import write_report
 from localwatt.settlement.summary import summarise
-from localwatt.store.database import Database
+from localwatt.store.database import LEDGER_FILE, Database
+
+
+def ledger_in(out: Path) -> Path:
+    # A URL would become a folder's name, password and all. Path has dropped its second slash.
+    if re.match(r"[\w+]{2,}:/", str(out)):
+        raise InputError("--out takes a folder, not a URL")
+    with suppress(OSError):  # opening the ledger reports it
+        if out.is_file():
+            raise InputError(f"{out}: is a file, and --out takes a folder")
+    return out / LEDGER_FILE
 
 
 def finish(database: Database, out: Path, *, as_json: bool) -> None:

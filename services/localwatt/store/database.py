@@ -27,7 +27,11 @@ def database_url(location: str | Path) -> URL:
         if re.search(r"(^|\s)(host|dbname|password)\s*=", str(location)):
             raise InputError("give the database as a URL, like postgresql://user@host:5432/name")
         path = Path(location)
-        is_file = path.is_file() or (not path.is_dir() and path.suffix in (".db", ".sqlite"))
+        try:
+            is_file = path.is_file() or (not path.is_dir() and path.suffix in (".db", ".sqlite"))
+            (path / LEDGER_FILE).exists()  # raises if the folder may not be entered
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from None
         return URL.create("sqlite", database=str(path if is_file else path / LEDGER_FILE))
     try:
         url = make_url(str(location))

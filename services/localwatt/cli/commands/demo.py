@@ -38,10 +38,9 @@ def demo(
     as_json: options.Json = False,
 ) -> None:
     """Settle two simulated days through the three services and an embedded broker."""
-    from localwatt.cli.finishing import finish
+    from localwatt.cli.finishing import finish, ledger_in
     from localwatt.demo.run import run_demo
     from localwatt.runtime.logs import log_for_people
-    from localwatt.store.database import LEDGER_FILE
     from localwatt.store.opening import open_ledger
 
     log_for_people()
@@ -50,7 +49,7 @@ def demo(
     console = progress if as_json else results
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
-    with open_ledger(out / LEDGER_FILE, create=True) as database:
+    with open_ledger(ledger_in(out), create=True) as database:
         status = 0
         try:
             run_demo(database, out, console.out, seed=seed, live=live, port=port)

@@ -73,6 +73,8 @@ def reclear(
     if since:
         stop = parse_instant(until, utc, "--until") if until else int(time.time())
         starts = range(parse_instant(since, utc, "--from"), stop)
+        if until and not starts:
+            raise InputError("--until must be later than --from; it is the first time left out")
     with open_ledger(ledger) as database, database.writing() as connection:
         names = connection.scalars(select(markets.c.name)).all()
         if market is not None and market not in names:

@@ -41,7 +41,9 @@ def rejected(
     reason: Reason = None,
     market: Market = None,
     identity: Identity = None,
-    limit: Annotated[int, typer.Option(min=0, help="List at most this many, newest first.")] = 20,
+    limit: Annotated[
+        int, typer.Option(min=0, max=10**9, help="List at most this many, newest first.")
+    ] = 20,
     as_json: options.Json = False,
 ) -> None:
     """List the readings that were rejected and have not been sent again."""

@@ -34,14 +34,14 @@ def replay(
     """Settle meter files or EIA traces into a ledger. Run it again to resume or to correct."""
     from rich.progress import Progress
 
-    from localwatt.cli.finishing import finish
+    from localwatt.cli.finishing import finish, ledger_in
     from localwatt.feeds.community import read_communities
     from localwatt.replay.run import replay as run
     from localwatt.runtime.logs import log_for_people
-    from localwatt.store.database import LEDGER_FILE
     from localwatt.store.opening import open_ledger
 
     log_for_people()
+    ledger = ledger_in(out)
     overrides = {
         "mode": mode,
         "retail": retail,
@@ -53,7 +53,7 @@ def replay(
     communities = read_communities(files, reading, config, overrides, homes, seed)
     for note in dict.fromkeys(note for c in communities for note in c.source.notes):
         progress.print(f"note: {note}", soft_wrap=True)
-    with open_ledger(out / LEDGER_FILE, create=True) as database:
+    with open_ledger(ledger, create=True) as database:
         with Progress(console=progress, redirect_stdout=False) as bar:
             task = bar.add_task("Settling", total=1)
             notes = run(database, communities, lambda share: bar.update(task, completed=share))

@@ -174,6 +174,22 @@ def test_a_worker_frozen_in_a_transaction_does_not_hold_up_its_successor(on_post
     assert len(on_postgres.snapshots()) == 1
 
 
+def test_a_database_that_does_not_answer_makes_a_worker_not_ready(on_postgres, monkeypatch):
+    service, database = on_postgres.services["settlement"], on_postgres.database
+    worker = engine.Engine(service, database, on_postgres.broker, 10)
+    worker.start()
+    try:
+        wait_until(lambda: worker.trouble is None, "the worker")
+        monkeypatch.setattr(engine, "_UNANSWERED_S", 1.5)
+        with database.writing() as connection:
+            connection.exec_driver_sql("LOCK TABLE positions")
+            assert "waiting for the database" in wait_until(lambda: worker.trouble, "it to tell")
+        wait_until(lambda: worker.trouble is None, "it to recover")
+    finally:
+        worker.stop()
+        worker.join()
+
+
 @pytest.mark.parametrize(
     ("statements", "passes"),
     [

@@ -121,6 +121,7 @@ class Chaos:
             self._working[service].append(self._stack.start(service))
         elif fault == "worker leaves":
             self._leaving.append(self._one_of(service))
+            assert self._leaving[-1].url  # it has got far enough to handle a signal
             self._leaving[-1].process.terminate()
         elif fault == "worker freezes":
             self._freeze(service)

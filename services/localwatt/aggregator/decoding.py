@@ -139,5 +139,5 @@ def _seconds(instants: Sequence[datetime]) -> Floats:
     column = np.fromiter(instants, object, len(instants))
     differs = np.ones(len(column), np.bool_)
     differs[1:] = column[1:] != column[:-1]
-    distinct = np.fromiter(map(datetime.timestamp, column[differs]), np.float64)
-    return distinct[np.cumsum(differs) - 1]
+    distinct: Floats = np.fromiter(map(datetime.timestamp, column[differs]), np.float64)
+    return distinct.take(np.cumsum(differs) - 1)

@@ -147,9 +147,9 @@ class _Session(threading.Thread):
 
         app.agent(app.topic(*engine.service.topics), name=engine.service.name)(hand_over)
         # Faust keeps receivers on its class, where a strong reference would outlive the app.
-        self._receivers = assigned, revoked
-        app.on_partitions_assigned.connect(assigned, weak=True)
-        app.on_partitions_revoked.connect(revoked, weak=True)
+        self._receivers: dict[str, Any] = {"assigned": assigned, "revoked": revoked}
+        app.on_partitions_assigned.connect(self._receivers["assigned"], weak=True)
+        app.on_partitions_revoked.connect(self._receivers["revoked"], weak=True)
         return app
 
     def _assign(self, partitions: list[Partition] | None) -> None:

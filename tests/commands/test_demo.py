@@ -9,7 +9,7 @@ import sysconfig
 import psutil
 import pytest
 
-from support import LOCALWATT, ROOT, run_json, wait_until
+from support import LOCALWATT, ROOT, run, run_json, wait_until
 from support.stack import http_get
 
 
@@ -34,6 +34,7 @@ def test_the_demo_runs_from_a_built_wheel_outside_the_checkout(tmp_path):
     assert re.search(r" NPO +\d", done.stderr) and re.search(r" PO +\d", done.stderr)
     assert (tmp_path / "books/report.html").stat().st_size > 0
     assert run_json("audit", tmp_path / "books")["ok"]
+    assert "--seed" in run("demo", "--out", tmp_path / "books", "--seed", 1, expect=2).stderr
 
 
 @pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 0), (signal.SIGKILL, -9)])

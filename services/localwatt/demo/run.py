@@ -4,14 +4,17 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from sqlalchemy import func, select
+import numpy as np
+from sqlalchemy import Connection, func, select
 
+from localwatt.aggregator.periods import MarketPeriods
+from localwatt.aggregator.readings import IMPORTED
 from localwatt.aggregator.reclearing import clear_again
 from localwatt.config.loading import load_enrolled_markets
 from localwatt.demo.board import HEADING, Board
 from localwatt.demo.processes import Child, running_services
 from localwatt.errors import InputError
-from localwatt.feeds.community import simulated_communities
+from localwatt.feeds.community import Community, simulated_communities
 from localwatt.feeds.publisher import Pace, Publisher, moments_of
 from localwatt.runtime.embedded import embedded_broker
 from localwatt.runtime.kafka_client import KafkaBroker
@@ -34,7 +37,10 @@ def run_demo(
     described = load_enrolled_markets(CONFIG)
     start = _live_start(database, list(described)) if live else _START
     end = start + (50 * 365 if live else _DAYS) * DAY
+    communities = simulated_communities(described.values(), start, end, seed)
     with database.writing() as connection:
+        if any(_holds_other_homes(connection, community, start) for community in communities):
+            raise InputError(f"{out}: holds a demo of another --seed; give another --out")
         for name in described:
             mark_simulated(connection, name)
         # The broker of an interrupted run took its unread snapshots with it.
@@ -57,7 +63,7 @@ def run_demo(
         publisher = Publisher(broker)
         pace = Pace(HOUR / (_LIVE_SECONDS_AN_HOUR if live else _SECONDS_AN_HOUR))
         try:
-            for moment in moments_of(simulated_communities(described.values(), start, end, seed)):
+            for moment in moments_of(communities):
                 while pace.wait_s(moment) or time.time() < moment.end:
                     publisher.flush()
                     board.update(moment.end - HOUR)
@@ -73,6 +79,13 @@ def run_demo(
 
         _wait(children, has_settled, _SETTLE_LIMIT_S, "settle")
         show("")
+
+
+def _holds_other_homes(connection: Connection, community: Community, start: int) -> bool:
+    """Their readings would conflict with this run's, and every meter would sit out."""
+    stored = MarketPeriods(connection, community.market).readings(connection, [start])[start]
+    block = next(community.blocks())
+    return not np.isin(stored[IMPORTED], block.imported[block.start == start]).all()
 
 
 def _live_start(database: Database, names: Sequence[str]) -> int:

@@ -2,7 +2,9 @@
 
 import pytest
 
+from localwatt.store.opening import open_ledger
 from support import run
+from support.pipeline import Pipeline, reading, write_config
 
 
 @pytest.fixture
@@ -31,3 +33,16 @@ def test_a_limit_past_64_bits_is_refused(folder):
 @pytest.mark.parametrize("command", [["audit"], ["replay", "homes.csv", "--out"]])
 def test_a_path_that_cannot_be_looked_at_is_named(folder, command):
     assert "too long" in run(*command, "x" * 300, cwd=folder, expect=2).stderr
+
+
+def test_replay_leaves_alone_a_market_that_the_services_keep(folder):
+    config = write_config(folder)
+    with open_ledger(folder, create=True) as database:
+        Pipeline(database, config).send(reading("a", 1))
+    replay = ["replay", "homes.csv", "--config", config, "--interval-minutes", 60, "--out", "."]
+    assert "the services keep market 'elm'" in run(*replay, cwd=folder, expect=2).stderr
+
+
+def test_an_argument_that_is_no_text_is_named(folder):
+    with open_ledger(folder, create=True):
+        assert "not UTF-8" in run("rejected", folder, "--market", "\udcff", expect=2).stderr

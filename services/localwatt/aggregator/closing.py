@@ -1,8 +1,9 @@
 """When a period gets a snapshot."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
 from sqlalchemy import Connection, bindparam, func, select
 
 from localwatt.aggregator import readings as rd
@@ -10,6 +11,7 @@ from localwatt.aggregator.clock import Clock
 from localwatt.aggregator.periods import MarketPeriods, Period, issue
 from localwatt.events import topics
 from localwatt.events.parts import snapshot_messages
+from localwatt.market.types import Ints
 from localwatt.store.bulk import in_batches
 from localwatt.store.tables import periods, priced_snapshots
 from localwatt.store.work import Work
@@ -28,10 +30,19 @@ _METERS_PER_TRANSACTION = 200_000
 _PERIODS_PER_TRANSACTION = 200
 
 
-def close(work: Work, store: MarketPeriods, due: Sequence[Period], *, if_complete: bool) -> None:
+def close(
+    work: Work,
+    store: MarketPeriods,
+    due: Sequence[Period],
+    *,
+    if_complete: bool,
+    unstored: Mapping[int, Ints] | None = None,
+) -> None:
     """Issues each period's next revision, and stores its readings as one chunk without repeats."""
     name, starts = store.market.name, [period.period_start for period in due]
     stored = store.readings(work.connection, starts)
+    for start, readings in (unstored or {}).items():
+        stored[start] = np.concatenate([stored[start], readings], axis=1)
     priced = {
         start: revision
         for some in in_batches(starts)

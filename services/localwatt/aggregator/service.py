@@ -123,7 +123,6 @@ class Aggregator(Service):
             period.reported_s += rd.reported_s(fresh[start])
             touched.append(period)
 
-        store.add_readings(connection, fresh)
         maybe_complete = [
             period
             for period in touched
@@ -131,7 +130,10 @@ class Aggregator(Service):
             and period.reported_s
             >= len(market.roster.at(period.period_start).names) * market.period_s
         ]
-        close(work, store, maybe_complete, if_complete=True)
+        # Closing stores a period's readings anew, so these need not be stored first.
+        unstored = {p.period_start: fresh.pop(p.period_start) for p in maybe_complete}
+        store.add_readings(connection, fresh)
+        close(work, store, maybe_complete, if_complete=True, unstored=unstored)
         store.save(connection, touched)
         if (accepted := screening.passed).any():
             work.count("accepted", market.name, int(accepted.sum()))

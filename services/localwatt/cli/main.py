@@ -41,6 +41,11 @@ def main() -> None:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
+    except UnicodeEncodeError as error:
+        if error.reason != "surrogates not allowed":
+            raise
+        print(f"error: the argument {error.object!a} is not UTF-8 text", file=sys.stderr)
+        sys.exit(2)
     except BrokerUnavailableError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(1)

@@ -8,6 +8,7 @@ import numpy as np
 from sqlalchemy import Connection, func, select
 
 from localwatt.aggregator import readings as rd
+from localwatt.aggregator.clock import read_clock
 from localwatt.aggregator.periods import MarketPeriods, Period, issue
 from localwatt.aggregator.screening import Columns, Screening
 from localwatt.config.market import Market
@@ -85,6 +86,12 @@ def _left_from_earlier(
 def _refuse_to_mix(
     database: Database, connection: Connection, store: MarketPeriods, *, simulated: bool
 ) -> None:
+    if read_clock(connection, store.id).heard_at is not None:
+        # Replay numbers its own versions, and a feed's next correction could collide with them.
+        raise InputError(
+            f"{database}: the services keep market {store.market.name!r}; "
+            "send the files with `localwatt feed`, or give another --out"
+        )
     was_simulated = bool(connection.scalar(select(markets.c.simulated).filter_by(id=store.id)))
     if was_simulated != simulated and store.where(connection, limit=1):
         kinds = ("meter readings", "simulated homes")

@@ -53,7 +53,7 @@ def aggregator(
         register_metrics(registry, opened, markets)
         return Aggregator(markets)
 
-    _run(build, database, broker, metrics_address, log_level, stop_with_stdin)
+    _run("aggregator", build, database, broker, metrics_address, log_level, stop_with_stdin)
 
 
 def pricing(
@@ -81,7 +81,7 @@ def pricing(
     def build(opened: "Database", registry: "CollectorRegistry") -> "Service":
         return Pricing(SolverProcess(time_limit), register_metrics(registry, opened))
 
-    _run(build, database, broker, metrics_address, log_level, stop_with_stdin)
+    _run("pricing", build, database, broker, metrics_address, log_level, stop_with_stdin)
 
 
 def settlement(
@@ -100,7 +100,7 @@ def settlement(
         register_metrics(registry, opened)
         return Settlement()
 
-    _run(build, database, broker, metrics_address, log_level, stop_with_stdin)
+    _run("settlement", build, database, broker, metrics_address, log_level, stop_with_stdin)
 
 
 def _stop_at_once_while_starting() -> None:
@@ -109,6 +109,7 @@ def _stop_at_once_while_starting() -> None:
 
 
 def _run(
+    name: str,
     build: Callable[["Database", "CollectorRegistry"], "Service"],
     location: str,
     broker: str,
@@ -125,10 +126,8 @@ def _run(
 
     disable_created_metrics()  # type: ignore[no-untyped-call]
     kafka, database, registry = KafkaSettings.read(broker), Database(location), CollectorRegistry()
+    log_for_machines(name, log_level, [*secrets_in_environment(), *secrets_in(database.url)])
     service = build(database, registry)
-    log_for_machines(
-        service.name, log_level, [*secrets_in_environment(), *secrets_in(database.url)]
-    )
     with stray_output_logged():
         status = run_worker(
             service, database, kafka, registry, metrics_address, stop_with_stdin=stop_with_stdin

@@ -95,7 +95,8 @@ class Chaos:
     def _check_alive(self):
         for workers in self._working.values():
             for worker in workers:
-                assert worker.process.poll() is None, worker.log.read_text()[-3000:]
+                status = worker.process.poll()
+                assert status is None, f"status {status}: {worker.log.read_text()[-2000:]}"
 
     def _one_of(self, service):
         """Takes out the oldest worker, which is the likeliest to be busy."""

@@ -23,13 +23,14 @@ def value_of(price: int | Ints, energy: Ints) -> Ints:
     """price × energy to the nearest millionth of a cent, halves rounded up."""
     # The plain product can pass 64 bits, so whole kWh are priced apart from the rest.
     whole_kwh = energy // MICRO
-    return price * whole_kwh + (price * (energy - whole_kwh * MICRO) + MICRO // 2) // MICRO
+    rest = (price * (energy - whole_kwh * MICRO) + MICRO // 2) // MICRO
+    return np.asarray(price * whole_kwh + rest, np.int64)
 
 
 def amounts_of(problem: Problem, schedule: Schedule) -> Amounts:
     buys = problem.net_demand > 0
-    receives = np.where(buys, -1, 1)
-    quantity = np.abs(problem.net_demand)
+    receives: Ints = np.where(buys, -1, 1)
+    quantity: Ints = np.abs(problem.net_demand)
     buy_price, sell_price = schedule.buy_price or 0, schedule.sell_price or 0
     utility_price = np.where(buys, problem.retail_price, problem.feed_in_price)
 

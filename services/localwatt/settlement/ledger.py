@@ -47,7 +47,8 @@ def book(work: Work, accounts: MarketAccounts, batch: Sequence[Clearing]) -> lis
             continue
 
         lines = lines_of(clearing)
-        totals = dict(lines.totals, market_id=accounts.market_id, booked_at=work.now)
+        totals: dict[str, Any] = lines.totals | {"market_id": accounts.market_id}
+        totals["booked_at"] = work.now
         totals["id"] = connection.execute(_INSERT_CLEARING, totals).scalar_one()
         contents.append(
             {

@@ -61,9 +61,9 @@ def distinct(readings: Ints) -> Ints:
     key = readings[ACCOUNT] * _LANE + readings[START]
     if (key[1:] > key[:-1]).all():
         return readings
-    order = np.argsort(key)
+    order = np.argsort(key, kind="stable")  # readings come in runs, which this merges quickly
     if np.diff(key[order]).all():
-        return readings[:, order]
+        return readings.take(order, axis=1)
     ordered = readings[:, np.lexsort(readings[::-1])]
     return ordered[:, np.concatenate([[True], np.diff(ordered).any(axis=0)])]
 

@@ -9,9 +9,10 @@ from sqlalchemy import Connection, bindparam, func, select
 from localwatt.aggregator import readings as rd
 from localwatt.aggregator.clock import Clock, advance, read_clock, read_clocks, save_clock
 from localwatt.aggregator.closing import close, overdue, room_for
+from localwatt.aggregator.columns import FIRST_FIELD, FRACTIONAL, MARKET, Tabulator
 from localwatt.aggregator.decoding import Intake
 from localwatt.aggregator.periods import MarketPeriods, Period
-from localwatt.aggregator.screening import Screening
+from localwatt.aggregator.screening import Columns, Screening
 from localwatt.config.market import Market
 from localwatt.events.limits import MAX_FUTURE_S, MAX_OPEN_PERIODS
 from localwatt.events.records import Record
@@ -41,7 +42,7 @@ class Aggregator(Service):
     def __init__(self, markets: Mapping[str, Market]) -> None:
         # Sorted, so that two workers take the markets' locks in one order.
         self._markets = dict(sorted(markets.items()))
-        self._numbers = {name: number for number, name in enumerate(self._markets)}
+        self._tabulator = Tabulator(self._markets)
         self._stores: list[MarketPeriods] = []
         self.topics = sorted({market.settings.readings_topic for market in markets.values()})
 
@@ -54,14 +55,13 @@ class Aggregator(Service):
         self._stores = stores
 
     def prepare(self, database: Database, records: Sequence[Record]) -> Step:
-        intake = Intake(records, self._markets)
-        numbers = intake.market_numbers(self._numbers)
+        intake = Intake(records, self._tabulator)
         from_topic = {topic: intake.came_from(topic) for topic in self.topics}
         screened = []
-        for number, places in rd.groups(numbers):
+        for number, places in rd.groups(intake.matrix[MARKET]):
             if number < 0:
                 for place in places.tolist():
-                    detail = f"market {intake.readings[place].market!r} is not configured"
+                    detail = f"market {intake.reading(place).market!r} is not configured"
                     intake.reject(place, "unknown_market", detail)
                 continue
             store = self._stores[number]
@@ -69,17 +69,19 @@ class Aggregator(Service):
             allowed = from_topic[topic][places]
             for place in places[~allowed].tolist():
                 intake.reject(place, "wrong_topic", f"this market's readings come from {topic}")
-            columns, fractional = intake.columns(store.market, places[allowed])
-            screening = Screening(store.market, columns)
-            screening.refuse(fractional, "bad_interval")
-            screened.append((store, screening, places[allowed]))
+            places = places[allowed]
+            everything = len(places) == intake.matrix.shape[1]
+            matrix = intake.matrix if everything else intake.matrix.take(places, axis=1)
+            screening = Screening(store.market, Columns(*matrix[FIRST_FIELD:]))
+            screening.refuse(matrix[FRACTIONAL] != 0, "bad_interval")
+            screened.append((store, screening, places))
 
         def step(work: Work) -> None:
             for store, screening, places in screened:
                 self._take(work, store, screening)
                 for index, reason in screening.faults.items():
                     place = int(places[index])
-                    detail = screening.detail(index, intake.readings[place].meter)
+                    detail = screening.detail(index, intake.reading(place).meter)
                     intake.reject(place, reason, detail)
             work.rejected += intake.rejections
 
@@ -119,7 +121,7 @@ class Aggregator(Service):
             if not period.is_open and len(places):
                 work.count("late", market.name, len(places))
                 period.revise_at = period.revise_at or work.now + market.settings.revision_delay_s
-            fresh[start] = readings[:, places]
+            fresh[start] = readings.take(places, axis=1)
             period.reported_s += rd.reported_s(fresh[start])
             touched.append(period)
 

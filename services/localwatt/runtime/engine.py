@@ -23,7 +23,7 @@ from localwatt.store.opening import migrate
 _TICK_S = 1.0
 # Under load, messages gather for this long, since a transaction costs the same for one or many.
 _GATHER_S, _GATHER_POLL_S = 0.2, 0.02
-_SMALL_STEP_BYTES, _MOST_WAITING_BYTES = 1_000_000, 8_000_000
+_SMALL_STEP_BYTES, _MOST_WAITING_BYTES = 1_000_000, 16_000_000
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 10.0
 # A frozen server still accepts packets, so no time-out of the connection would tell of it.
 _UNANSWERED_S = 45.0

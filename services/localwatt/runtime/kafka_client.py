@@ -130,7 +130,7 @@ class KafkaBroker:
             max_in_flight_requests_per_connection=1,
             compression_type="zstd",  # kafka-python gzips at level 9, which costs more than a solve
             batch_size=256_000,
-            linger_ms=5,
+            linger_ms=1,
             max_block_ms=_TIMEOUT_MS,
             delivery_timeout_ms=3 * _TIMEOUT_MS,
         ) as producer:

@@ -1,5 +1,6 @@
 """One service as a process: endpoints, engine and consumer group, until SIGTERM or Ctrl-C."""
 
+import gc
 import os
 import signal
 import sys
@@ -23,6 +24,7 @@ from localwatt.store.database import Database
 
 # Past this, the transaction under way is abandoned, which loses nothing. Docker waits 10 s.
 _FINISH_LIMIT_S = 5.0
+_OBJECTS_PER_COLLECTION = 50_000
 
 log = structlog.get_logger()
 
@@ -86,6 +88,10 @@ def _serve(engine: Engine, membership: Membership, stop_with_stdin: bool) -> Non
     if stop_with_stdin:
         threading.Thread(target=_stop_at_end_of_input, args=(engine,), daemon=True).start()
     keeping = threading.Thread(target=membership.keep, name="membership", daemon=True)
+    # Faust makes dozens of objects a message; on its defaults the collector would go
+    # over them, and over the libraries and rosters, again and again.
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     engine.start()
     keeping.start()
     while not signals and not engine.stopping.wait(0.1):

@@ -67,6 +67,8 @@ def test_a_trace_with_no_real_demand_is_refused(save):
 def test_a_solar_spike_in_a_few_hours_is_told_by_the_demand_beside_it(save):
     trace = read(save(plain_table([900] * 3, [100, 99_999, 300]))).trace()
     assert trace.solar_mwh.tolist() == [100, 200, 300]
+
+
 def test_a_solar_reading_that_sticks_through_the_night_is_a_gap(save):
     stuck = changed(SUN * 10, dict.fromkeys(range(4 * 24 + 18, 5 * 24 + 7), 550))
     trace = read(save(plain_table(DAY * 10, stuck))).trace()

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from localwatt.config.market import Market
 from localwatt.events.messages import Reading
@@ -34,7 +35,7 @@ class Tabulator:
             meters = [self._rosters.get(r.market, {}).get(r.meter, -1) for r in readings]
         start, end = _seconds([r.start for r in readings]), _seconds([r.end for r in readings])
         matrix[FRACTIONAL] = (np.floor(start) != start) | (np.floor(end) != end)
-        fields = (
+        fields: tuple[ArrayLike, ...] = (
             _whole(meters),
             start,
             end,

@@ -7,8 +7,8 @@ from datetime import date
 from functools import lru_cache
 
 from localwatt.tables.options import DateOrder
+from localwatt.times import DAY
 
-DAY = 86_400
 _EPOCH = date(1970, 1, 1).toordinal()
 _MONTHS = [
     *("january", "february", "march", "april", "may", "june"),

@@ -15,8 +15,9 @@ from localwatt.tables.header import Header, find_header
 from localwatt.tables.numbers import NumberReader
 from localwatt.tables.options import TableOptions
 from localwatt.tables.sheet import LINE, Sheet
-from localwatt.tables.spellings import DAY, Stamp
+from localwatt.tables.spellings import Stamp
 from localwatt.tables.times import TimeReader
+from localwatt.times import DAY
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

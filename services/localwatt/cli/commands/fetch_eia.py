@@ -27,9 +27,9 @@ def fetch_eia(
     from localwatt.feeds import eia
     from localwatt.feeds.eia.client import Client, DownloadError
     from localwatt.feeds.eia.download import download, hour_of
-    from localwatt.feeds.eia.series import iso
     from localwatt.feeds.options import ReadOptions
     from localwatt.tables import open_documents
+    from localwatt.times import iso
 
     def report(line: str) -> None:
         progress.print(line, soft_wrap=True)

@@ -7,9 +7,10 @@ import numpy as np
 from localwatt.errors import InputError
 from localwatt.feeds.eia.regions import ZONES
 from localwatt.feeds.eia.repair import Repaired, repair_demand, repair_solar
-from localwatt.feeds.eia.series import HOUR, FileValues, iso, join_by_hour
+from localwatt.feeds.eia.series import FileValues, join_by_hour
 from localwatt.feeds.source import LoadTrace
 from localwatt.market.types import Floats
+from localwatt.times import HOUR, iso
 
 _CISO_LABELS_FIXED = 1_655_337_600  # 2022-06-16
 

@@ -10,7 +10,8 @@ from localwatt.errors import InputError
 from localwatt.feeds.eia.answers import read_answers
 from localwatt.feeds.eia.client import Client, DownloadError
 from localwatt.feeds.eia.regions import RegionChoice
-from localwatt.feeds.eia.series import EARLIEST, HOUR, LATEST, PARTS_BY_CODE, Part, iso
+from localwatt.feeds.eia.series import EARLIEST, LATEST, PARTS_BY_CODE, Part
+from localwatt.times import HOUR, iso
 
 PAGE_ROWS = 5000  # the most that the API gives as JSON
 _REQUESTS = (("region-data", "type", ("D",)), ("fuel-type-data", "fueltype", ("SUN", "SNB")))

@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 
 from localwatt.errors import InputError
 from localwatt.feeds.eia.layouts import Layout
-from localwatt.feeds.eia.series import HOUR, daily_data, label_fault
+from localwatt.feeds.eia.series import daily_data, label_fault
 from localwatt.feeds.options import ReadOptions
 from localwatt.market.types import Ints
 from localwatt.tables import LINE, Sheet, TimeReader
 from localwatt.tables.options import DateOrder
 from localwatt.tables.spellings import possible_orders
 from localwatt.tables.zones import to_utc
-from localwatt.times import zone_named
+from localwatt.times import HOUR, zone_named
 
 TIME = "time"
 HAS_VALUE = "has_value"

@@ -7,8 +7,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from localwatt.feeds.eia.series import HOUR, counted, iso
+from localwatt.feeds.eia.series import counted
 from localwatt.market.types import Floats
+from localwatt.times import HOUR, iso
 
 LONGEST_FILLED_HOURS = 3
 _WEEK = 7 * 24 + 1

@@ -11,8 +11,8 @@ import polars as pl
 
 from localwatt.errors import InputError
 from localwatt.market.types import Floats, Ints
+from localwatt.times import HOUR, iso
 
-HOUR = 3600
 EARLIEST = int(datetime(1990, 1, 1, tzinfo=UTC).timestamp())
 LATEST = int(datetime(2100, 1, 1, tzinfo=UTC).timestamp())
 MAX_MWH = 1e15  # far past any spike, but totals stay finite
@@ -48,10 +48,6 @@ class Hours:
     demand_mwh: Floats
     solar_mwh: Floats
     notes: Sequence[str]
-
-
-def iso(seconds: int) -> str:
-    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 def counted(count: int, noun: str) -> str:

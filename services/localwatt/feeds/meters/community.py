@@ -6,14 +6,15 @@ import numpy as np
 
 from localwatt.errors import InputError
 from localwatt.feeds.meters.directions import settle_directions
-from localwatt.feeds.meters.intake import Intake, iso
+from localwatt.feeds.meters.intake import Intake
 from localwatt.feeds.meters.lengths import Lengths
 from localwatt.feeds.meters.registers import check_not_registers, differences
 from localwatt.feeds.meters.repeats import check_no_overlap, merge_repeats
-from localwatt.feeds.meters.rows import HOUR, LATEST, Rows, firsts, in_order, join, take
+from localwatt.feeds.meters.rows import LATEST, Rows, firsts, in_order, join, take
 from localwatt.feeds.meters.spool import Spool
 from localwatt.feeds.source import MeterSource, ReadingBlock
 from localwatt.market.types import MICRO, Ints
+from localwatt.times import HOUR, iso
 
 _SLOT_SECONDS = 900  # the readings that start in one slot come back in one block
 

@@ -1,7 +1,5 @@
 """Gathers the rows of every file, and what must be said about them."""
 
-from datetime import UTC, datetime
-
 import numpy as np
 
 from localwatt.errors import InputError
@@ -20,6 +18,7 @@ from localwatt.feeds.meters.spool import Spool
 from localwatt.feeds.options import ReadOptions
 from localwatt.names import MAX_NAME_LENGTH, name_fault
 from localwatt.tables import Document
+from localwatt.times import iso
 
 MAX_METERS = 2_000_000
 MAX_ROWS_PER_METER = 3_000_000  # a meter's rows are held in memory together
@@ -27,10 +26,6 @@ MAX_ROWS_PER_METER = 3_000_000  # a meter's rows are held in memory together
 
 class NotElectricityError(InputError):
     """A meter file about something else, which is passed over inside an archive."""
-
-
-def iso(seconds: int) -> str:
-    return datetime.fromtimestamp(int(seconds), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 class Intake:

@@ -8,8 +8,6 @@ from localwatt.errors import InputError
 from localwatt.feeds.meters.intake import Intake
 from localwatt.feeds.meters.rows import (
     CHANNELS,
-    DAY,
-    HOUR,
     LONGEST_READING,
     Mask,
     Rows,
@@ -20,6 +18,7 @@ from localwatt.feeds.meters.rows import (
     sort_key,
 )
 from localwatt.market.types import Ints
+from localwatt.times import DAY, HOUR
 
 _NO_STEP = 2**40
 # So many equal steps in a row are a meter's own interval, not readings that went missing.

@@ -9,8 +9,6 @@ import numpy as np
 from localwatt.errors import InputError
 from localwatt.feeds.meters.intake import Intake
 from localwatt.feeds.meters.rows import (
-    DAY,
-    HOUR,
     MICRO_PER_UNIT,
     UNIT_NAMES,
     Origin,
@@ -23,6 +21,7 @@ from localwatt.tables import Document
 from localwatt.tables.header import DELIMITERS, first_rows
 from localwatt.tables.sheet import split_rows, whole_lines
 from localwatt.tables.spellings import parse_stamp
+from localwatt.times import DAY, HOUR
 
 _BATCH_DAYS = 100
 _MARKET_OFFSET = 10 * HOUR

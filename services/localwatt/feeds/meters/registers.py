@@ -8,8 +8,6 @@ from localwatt.feeds.meters.rows import (
     ABSENT,
     BLANK,
     CHANNELS,
-    DAY,
-    HOUR,
     LONGEST_READING,
     Mask,
     Rows,
@@ -19,6 +17,7 @@ from localwatt.feeds.meters.rows import (
     take,
 )
 from localwatt.market.types import MICRO
+from localwatt.times import DAY, HOUR
 
 NET_REGISTER = 1  # it may run backwards
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from localwatt.market.types import Floats, Ints
 from localwatt.tables import Document
+from localwatt.times import DAY
 
 Rows = dict[str, NDArray[Any]]  # columns of equal length
 Mask = NDArray[np.bool_]
@@ -28,8 +29,6 @@ CHANNELS = ("imported", "exported")
 ABSENT = np.iinfo(np.int64).min  # the row is not about this direction
 BLANK = ABSENT + 1  # it is, but has no value
 
-HOUR = 3600
-DAY = 24 * HOUR
 LONGEST_READING = 366 * DAY
 EARLIEST, LATEST = 315_532_800, 4_102_444_800  # 1980 and 2100
 LARGEST_VALUE = 10**15  # floats hold every millionth up to here

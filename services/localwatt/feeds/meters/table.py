@@ -11,12 +11,12 @@ from localwatt.feeds.meters.energy import EnergyReader
 from localwatt.feeds.meters.intake import Intake
 from localwatt.feeds.meters.layout import find_layout
 from localwatt.feeds.meters.local_time import LocalTime
-from localwatt.feeds.meters.rows import DAY, LATEST, Origin, Rows, firsts, join, make_rows, take
+from localwatt.feeds.meters.rows import LATEST, Origin, Rows, firsts, join, make_rows, take
 from localwatt.feeds.meters.timing import Times, Timing
 from localwatt.feeds.meters.utilities import Publisher
 from localwatt.market.types import Ints
 from localwatt.tables import LINE, Sheet
-from localwatt.times import zone_named
+from localwatt.times import DAY, zone_named
 
 
 def read_meter_table(sheet: Sheet, publisher: Publisher, intake: Intake) -> None:

@@ -6,12 +6,13 @@ import numpy as np
 import polars as pl
 
 from localwatt.errors import InputError
-from localwatt.feeds.meters.rows import DAY, HOUR, LONGEST_READING, Mask
+from localwatt.feeds.meters.rows import LONGEST_READING, Mask
 from localwatt.feeds.meters.titles import LENGTH_TITLE, Side, TimeTitle, time_title
 from localwatt.feeds.options import ReadOptions
 from localwatt.market.types import Ints
 from localwatt.tables import LINE, NumberReader, Sheet, TimeReader
 from localwatt.tables.options import DateOrder
+from localwatt.times import DAY, HOUR
 
 _TIME_OF_DAY = (
     r"(?i)^\d{1,2}([:.h]\d\d(:\d\d(\.\d+)?)?)?\s*([ap]\.?m\.?)?\s*(z|[a-z]{3,4}|[+-][\d:]+)?$"

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from localwatt.feeds.simulator.draws import Keys, key_of, uniform
-from localwatt.feeds.simulator.place import DAY, HOUR, Place
+from localwatt.feeds.simulator.place import Place
 from localwatt.market.types import Floats, Ints
+from localwatt.times import DAY, HOUR
 
 MEAN_USE_KW = 1.25
 SOLAR_SHARE = 0.45

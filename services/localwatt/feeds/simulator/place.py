@@ -11,9 +11,8 @@ import numpy as np
 from localwatt.errors import InputError
 from localwatt.feeds.simulator.draws import drifting, key_of
 from localwatt.market.types import Floats, Ints
+from localwatt.times import DAY, HOUR
 
-HOUR = 3600
-DAY = 24 * HOUR
 _YEAR = 365.2425 * DAY
 _DEFAULT_LATITUDE = 36.0
 # Nearer the poles a winter noon leaves no surplus, and so no market to show.

@@ -6,9 +6,10 @@ import numpy as np
 
 from localwatt.errors import InputError
 from localwatt.feeds.simulator.homes import MEAN_PANELS_KW, MEAN_USE_KW, PANELS_KW, Homes
-from localwatt.feeds.simulator.place import DAY, HOUR, place_of
+from localwatt.feeds.simulator.place import place_of
 from localwatt.feeds.source import LoadTrace, MeterSource, ReadingBlock
 from localwatt.market.types import MICRO, Floats, Ints
+from localwatt.times import DAY, HOUR
 
 _BLOCK_READINGS = 65_536
 _BLOCK_INTERVALS = 1024
